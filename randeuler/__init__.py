@@ -1,0 +1,24 @@
+"""Convergence studies of randomized time stepping for ODEs and parabolic PDEs.
+
+The names below are the whole public Python interface. They load on first use, since a Snakefile
+imports this package and must not wait for Numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from randeuler.errors import InputError
+
+if TYPE_CHECKING:
+    from randeuler.api import run_study, solve
+    from randeuler.solver.grid import draw_tau
+
+__all__ = ["InputError", "draw_tau", "run_study", "solve"]
+
+_HOMES = {"solve": "api", "run_study": "api", "draw_tau": "solver.grid"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'randeuler' has no attribute '{name}'")
+    return getattr(import_module(f"randeuler.{_HOMES[name]}"), name)

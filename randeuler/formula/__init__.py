@@ -1,0 +1,1 @@
+"""The formula language: text becomes a graph of operations, to differentiate and evaluate."""

@@ -1,0 +1,191 @@
+"""Names and their meanings: turns a formula's text into its graph."""
+
+import ast
+import math
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
+from functools import partial, reduce
+
+from randeuler import limits
+from randeuler.errors import InputError, suggestion
+from randeuler.formula.calculus import derivative
+from randeuler.formula.expression import TIME, Expr, apply, number, substitute, symbol, total, walk
+from randeuler.formula.functions import CONSTANTS, FUNCTIONS
+from randeuler.formula.syntax import parse
+
+_BINARY = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "div", ast.Pow: "pow"}
+_COMPARISONS: dict[type, Callable[[Expr, Expr], Expr]] = {
+    ast.Lt: partial(apply, "lt"),
+    ast.LtE: partial(apply, "le"),
+    ast.Gt: lambda a, b: apply("lt", b, a),
+    ast.GtE: lambda a, b: apply("le", b, a),
+    ast.Eq: partial(apply, "eq"),
+    ast.NotEq: partial(apply, "ne"),
+}
+
+Bindings = Mapping[str, Expr]
+
+
+@dataclass(frozen=True)
+class Definition:
+    """A named formula. `blame` says where it stands if it holds a mistake."""
+
+    text: str
+    arguments: tuple[str, ...] = ()
+    blame: Callable[[], AbstractContextManager[object]] = nullcontext
+
+
+@dataclass
+class Scope:
+    """The values and definitions that formulas may name, and a budget for expanding them."""
+
+    values: dict[str, Expr] = field(default_factory=dict)
+    definitions: dict[str, Definition] = field(default_factory=dict)
+    _expanded: dict[tuple[str, tuple[Expr, ...]], Expr] = field(default_factory=dict)
+    _open: list[str] = field(default_factory=list)
+    _operations: int = 0
+
+    def formula(self, text: str, bound: Bindings | None = None) -> Expr:
+        try:
+            return self._build(parse(text), bound or {})
+        except RecursionError:
+            raise InputError("the formula and its definitions are nested too deeply.") from None
+
+    def constant(self, text: str) -> float:
+        value = self.formula(text).value
+        if value is None:
+            raise InputError(f"'{text}' must be a constant.")
+        if not math.isfinite(value):
+            raise InputError(f"'{text}' is not a finite number.")
+        return value
+
+    def integer(self, text: str) -> int:
+        exact = text.isascii() and text.isdigit() and len(text) < 30
+        return int(text) if exact else _whole(number(self.constant(text)), f"'{text}'")
+
+    def _spend(self, operations: int) -> None:
+        self._operations += operations
+        limits.enforce(self._operations, limits.OPERATIONS, "operations in the expanded formulas")
+
+    def _build(self, node: ast.expr, bound: Bindings) -> Expr:
+        self._spend(1)
+        match node:
+            case ast.Constant(value=float(value)):
+                return number(value)
+            case ast.Name(id=name):
+                return self._name(name, bound)
+            case ast.BinOp():
+                return self._arithmetic(node, bound)
+            case ast.UnaryOp(op=op, operand=operand):
+                inner = self._build(operand, bound)
+                if isinstance(op, ast.Not):
+                    return apply("eq", inner, 0)
+                return -inner if isinstance(op, ast.USub) else inner
+            case ast.BoolOp(op=op, values=operands):
+                join = partial(apply, "and" if isinstance(op, ast.And) else "or")
+                return reduce(join, [self._build(operand, bound) for operand in operands])
+            case ast.Compare(left=left, ops=ops, comparators=rest):
+                sides = [self._build(side, bound) for side in (left, *rest)]
+                tests = [_COMPARISONS[type(op)](*sides[i : i + 2]) for i, op in enumerate(ops)]
+                return reduce(partial(apply, "and"), tests)
+            case ast.Call(func=ast.Name(id=name), args=args, keywords=[]):
+                return self._call(name, args, bound)
+            case ast.Call(keywords=[]):
+                raise InputError("an operator, such as *, is missing before '('.")
+            case ast.Tuple(elts=[_, *_]):
+                raise InputError("a comma may only separate arguments. Write decimals as 0.5.")
+        raise InputError("an operand is missing in the formula.")
+
+    def _arithmetic(self, node: ast.expr, bound: Bindings) -> Expr:
+        """Follows a + b + c + ... in a loop: long sums are common, and Python's stack is short."""
+        chain = []
+        while isinstance(node, ast.BinOp):
+            chain.append(node)
+            node = node.left
+        result = self._build(node, bound)
+        for link in reversed(chain):
+            result = apply(_BINARY[type(link.op)], result, self._build(link.right, bound))
+        return result
+
+    def _name(self, name: str, bound: Bindings) -> Expr:
+        for names in (bound, self.values):
+            if name in names:
+                return names[name]
+        if name in self.definitions:
+            return self._expand(name, ())
+        if name in CONSTANTS:
+            return CONSTANTS[name]
+        if name in FUNCTIONS:
+            raise InputError(f"'{name}' is a function: write {name}(...).")
+        known = [*bound, *self.values, *self.definitions, "pi"]
+        raise InputError(f"unknown name '{name}'.{suggestion(name, known)}")
+
+    def _call(self, name: str, nodes: Sequence[ast.expr], bound: Bindings) -> Expr:
+        is_defined = name in self.definitions and bool(self.definitions[name].arguments)
+        if not is_defined and name in ("sum", "diff"):
+            return self._sum(nodes, bound) if name == "sum" else self._diff(nodes, bound)
+        args = tuple(self._build(node, bound) for node in nodes)
+        if is_defined:
+            return self._expand(name, args)
+        if name in FUNCTIONS:
+            count, function = FUNCTIONS[name]
+            _check_count(name, count or max(len(args), 2), len(args))
+            return function(*args)
+        if name in bound or name in self.values or name in self.definitions:
+            raise InputError(f"'{name}' takes no arguments. Write it alone, or as {name}*(...).")
+        known = [*self.definitions, *FUNCTIONS, "sum", "diff"]
+        raise InputError(f"unknown function '{name}'.{suggestion(name, known)}")
+
+    def _expand(self, name: str, args: tuple[Expr, ...]) -> Expr:
+        definition = self.definitions[name]
+        _check_count(name, len(definition.arguments), len(args))
+        if name in self._open:
+            circle = " -> ".join([*self._open[self._open.index(name) :], name])
+            raise InputError(f"circular definition: {circle}.")
+        if (name, args) not in self._expanded:
+            self._open.append(name)
+            try:
+                with definition.blame():
+                    bound = dict(zip(definition.arguments, args, strict=True))
+                    self._expanded[name, args] = self._build(parse(definition.text), bound)
+            finally:
+                self._open.pop()
+        return self._expanded[name, args]
+
+    def _sum(self, nodes: Sequence[ast.expr], bound: Bindings) -> Expr:
+        if len(nodes) != 4 or not isinstance(nodes[1], ast.Name):
+            raise InputError("write a sum as sum(term, j, first, last).")
+        first, last = (_whole(self._build(end, bound), "each end of a sum") for end in nodes[2:])
+        limits.enforce(last - first + 1, limits.SUM_TERMS, "terms in a sum")
+        index = nodes[1].id
+        return total(
+            self._build(nodes[0], {**bound, index: number(j)}) for j in range(first, last + 1)
+        )
+
+    def _diff(self, nodes: Sequence[ast.expr], bound: Bindings) -> Expr:
+        if len(nodes) != 2 or not isinstance(nodes[1], ast.Name):
+            raise InputError("write a derivative as diff(formula, variable).")
+        name = nodes[1].id
+        variable = point = self._name(name, bound)
+        is_argument = name in bound and not (name == "t" and point is TIME)
+        if is_argument and self.values.get(name) is not point:
+            # Differentiate by the argument itself, and only then put its value in.
+            variable = symbol(object())
+        elif point.op != "symbol":
+            raise InputError(f"diff needs a variable, such as t, but '{name}' is not one.")
+        formula = self._build(nodes[0], {**bound, name: variable})
+        self._spend(len(walk([formula])))
+        return substitute([derivative(formula, variable)], {variable: point})[0]
+
+
+def _check_count(name: str, expected: int, given: int) -> None:
+    if given != expected:
+        raise InputError(f"'{name}' takes {expected} argument{'s' * (expected != 1)}, not {given}.")
+
+
+def _whole(formula: Expr, what: str) -> int:
+    value = formula.value
+    if value is None or not math.isfinite(value) or abs(value - round(value)) > 1e-9:
+        raise InputError(f"{what} must be a whole number.")
+    return round(value)

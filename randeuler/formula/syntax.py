@@ -1,0 +1,87 @@
+"""Text to a syntax tree. Python's parser sees only numbers, operators and names that we made up."""
+
+import ast
+import re
+import unicodedata
+import warnings
+from functools import lru_cache
+
+from randeuler import limits
+from randeuler.errors import InputError
+
+NAME = r"[^\W\d]\w*"
+_TOKEN = re.compile(
+    rf"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{NAME})"
+    r"|(?P<operator>\*\*|[<>=!]=|[-+*/^<>(),])|(?P<other>\S))"
+)
+_TYPOGRAPHY = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\u00d7": "*", "·": "*", "\u22c5": "*", "÷": "/"}
+    | {"≤": "<=", "≥": ">=", "≠": "!=", "²": "^2", "³": "^3"}
+)
+_HINTS = {
+    "=": " Write == to compare.",
+    "%": " Write mod(a, b).",
+    "&": " Write 'and'.",
+    "|": " Write 'or', or abs(x).",
+    ".": " Functions need no prefix: write sin(t).",
+}
+KEYWORDS = ("and", "or", "not")
+
+
+def plain(text: str) -> str:
+    """The text with typeset signs and look-alike letters in their ordinary spelling."""
+    text = text.translate(_TYPOGRAPHY)
+    if raised := re.search("[\u00b9\u2070-\u207f]", text):
+        raise InputError(f"write powers with ^, not with '{raised[0]}'.")
+    return unicodedata.normalize("NFKC", text).strip()
+
+
+@lru_cache(maxsize=4096)
+def parse(text: str) -> ast.expr:
+    limits.enforce(len(text), limits.FORMULA_CHARACTERS, "characters in a formula")
+    tokens, names = _tokens(plain(text))
+    if not tokens:
+        raise InputError("the formula is empty.")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(" ".join(tokens), mode="eval").body
+    except SyntaxError:
+        raise InputError(f"cannot read the formula '{_shortened(text)}'.") from None
+    except (RecursionError, MemoryError):
+        raise InputError("the formula is too long a chain. Split it into definitions.") from None
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name):
+            node.id = names[int(node.id[1:])]
+    return tree
+
+
+def _tokens(text: str) -> tuple[list[str], list[str]]:
+    """Python tokens, with names replaced by _0, _1, ... so that `lambda` can be one."""
+    tokens: list[str] = []
+    names: list[str] = []
+    depth, after_operand = 0, ""
+    for match in _TOKEN.finditer(text):
+        token = match[0].strip()
+        if match["other"]:
+            raise InputError(f"unexpected character {token!r} in a formula.{_HINTS.get(token, '')}")
+        is_name = bool(match["name"]) and token not in KEYWORDS
+        is_operand = is_name or bool(match["number"])
+        if is_operand and after_operand:
+            raise InputError(f"an operator, such as *, is missing in '{after_operand} {token}'.")
+        after_operand = token if is_operand or token == ")" else ""
+        depth += (token == "(") - (token == ")")
+        limits.enforce(depth, limits.FORMULA_NESTING, "nested parentheses")
+        if is_name:
+            tokens.append(f"_{len(names)}")
+            names.append(token)
+        elif match["number"]:
+            tokens.append(repr(float(token)).replace("inf", "1e999"))
+        else:
+            tokens.append("**" if token == "^" else token)
+    if depth:
+        raise InputError(f"the parentheses of '{_shortened(text)}' do not match.")
+    return tokens, names
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= 80 else text[:77] + "..."

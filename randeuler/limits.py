@@ -1,0 +1,32 @@
+"""Limits on input, well above real use. They turn a slip into a refusal, not a hung machine."""
+
+from randeuler.errors import InputError
+
+STEPS = 2**24
+REFERENCE_STEPS = 2**26
+REFERENCE_VALUES = 10**8
+PATH_VALUES = 10**9
+SAMPLES_PER_SEED = 10**8
+SEED = 2**63 - 1
+JOBS = 100_000
+SWEEP_COMBINATIONS = 1000
+COMPONENTS = 2000
+STAGES = 16
+MESH_CELLS = 2_000_000
+
+FORMULA_CHARACTERS = 20_000
+FORMULA_NESTING = 60
+SUM_TERMS = 10_000
+OPERATIONS = 200_000
+
+STUDY_BYTES = 5_000_000
+DATA_BYTES = 500_000_000
+YAML_NESTING = 20
+YAML_VALUES = 500_000
+
+
+def enforce(amount: float, limit: int, what: str) -> None:
+    """Refuse `amount` of `what` if it is past the limit."""
+    if amount > limit:
+        shown = f"{amount:,.0f}" if amount < 1e15 else "over 10^15"
+        raise InputError(f"too many {what}: {shown}, where the limit is {limit:,}.")

@@ -1,0 +1,247 @@
+"""Formulas as the text of an LLVM function: one loop that loads, computes and stores packs.
+
+The text holds no numbers and no addresses. They come from a table at run time, so formulas that
+differ only in their constants, as in a sweep, share their machine code.
+"""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+
+from randeuler.formula.expression import Expr, walk
+from randeuler.formula.operations import LIBRARY
+from randeuler.native import LANES
+
+PACK = f"<{LANES} x double>"
+MASK = f"<{LANES} x i1>"
+_ZERO = "zeroinitializer"
+_ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
+_COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
+_INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor", "ceil": "ceil"}
+
+#: A loop with at most this many constants keeps them in registers.
+_FEW_CONSTANTS = 24
+
+
+@dataclass(frozen=True)
+class Place:
+    """Entry `item*stride + offset` of an array, or the entry that `through` names at that spot.
+
+    The payload of a symbol, or the target of a store. A `shared` entry is one number for all lanes.
+    """
+
+    array: str
+    offset: int = 0
+    stride: int = 0
+    through: str | None = None
+    shared: bool = False
+
+
+@dataclass(frozen=True)
+class Store:
+    place: Place
+    value: Expr
+    add: bool = False
+
+
+@dataclass
+class Listing:
+    """The function's text, with the arrays (names or tables) and constants that it expects."""
+
+    text: str = ""
+    arrays: dict[Hashable, str] = field(default_factory=dict)
+    constants: list[float] = field(default_factory=list)
+
+
+def assemble(stores: Sequence[Store]) -> Listing:
+    """Its argument points to the number of items, then to the constants and each array.
+
+    Stores happen in order, each as soon as its value is known, so no formula may read a place
+    that an earlier store of the same item writes.
+    """
+    writer = _Writer()
+    nodes = walk(store.value for store in stores)
+    constants = [node for node in nodes if node.op == "number"]
+    if len(constants) <= _FEW_CONSTANTS:
+        writer.compute(constants)
+    before, writer.lines = writer.lines, []
+    for store in stores:
+        writer.store(store)
+    pointers = [
+        f"{name}.at = getelementptr i64, ptr %table, i64 {position}\n"
+        f"{name} = load ptr, ptr {name}.at"
+        for position, name in enumerate(["%constants", *writer.listing.arrays.values()], start=1)
+    ]
+    writer.listing.text = "\n".join(
+        [
+            *writer.declarations,
+            'define void @program(ptr %table) nounwind "min-legal-vector-width"="512" {',
+            "start:\n%count = load i64, ptr %table",
+            *pointers,
+            *before,
+            "%empty = icmp eq i64 %count, 0\nbr i1 %empty, label %done, label %loop",
+            "loop:\n%item = phi i64 [0, %start], [%next, %loop]",
+            *writer.lines,
+            "%next = add i64 %item, 1\n%more = icmp slt i64 %next, %count",
+            "br i1 %more, label %loop, label %done\ndone:\nret void\n}",
+        ]
+    )
+    return writer.listing
+
+
+class _Writer:
+    def __init__(self) -> None:
+        self.listing = Listing()
+        self.lines: list[str] = []
+        self.declarations: dict[str, None] = {}
+        self._values: dict[Expr, str] = {}
+        self._masks: dict[Expr, str] = {}
+        self._known: dict[str, str] = {}
+        self._registers = 0
+
+    def store(self, store: Store) -> None:
+        self.compute([store.value])
+        value, address = self._values[store.value], self._address(store.place)
+        if store.add:
+            old = self._emit(f"load {PACK}, ptr {address}, align 8", reuse=False)
+            value = self._emit(f"fadd {PACK} {old}, {value}")
+        self.lines.append(f"store {PACK} {value}, ptr {address}, align 8")
+
+    def compute(self, roots: Sequence[Expr]) -> None:
+        for node in walk(roots, stop=self._values.__contains__):
+            if node not in self._values:
+                self._values[node] = self._operation(node)
+
+    def _emit(self, instruction: str, reuse: bool = True) -> str:
+        if not (reuse and instruction in self._known):
+            self._registers += 1
+            self._known[instruction] = f"%v{self._registers}"
+            self.lines.append(f"%v{self._registers} = {instruction}")
+        return self._known[instruction]
+
+    def _array(self, key: Hashable) -> str:
+        return self.listing.arrays.setdefault(key, f"%array{len(self.listing.arrays)}")
+
+    def _address(self, place: Place) -> str:
+        first = self._emit(f"mul i64 %item, {place.stride}")
+        index = self._emit(f"add i64 {first}, {place.offset}")
+        if place.through:
+            at = self._emit(f"getelementptr i32, ptr {self._array(place.through)}, i64 {index}")
+            index = self._emit(f"zext i32 {self._emit(f'load i32, ptr {at}')} to i64")
+        kind = "double" if place.shared else PACK
+        return self._emit(f"getelementptr {kind}, ptr {self._array(place.array)}, i64 {index}")
+
+    def _broadcast(self, address: str) -> str:
+        value = self._emit(f"load double, ptr {address}")
+        first = self._emit(f"insertelement {PACK} poison, double {value}, i32 0")
+        return self._emit(f"shufflevector {PACK} {first}, {PACK} poison, <{LANES} x i32> {_ZERO}")
+
+    def _mask(self, node: Expr) -> str:
+        return self._masks.get(node) or self._compare("une", self._values[node], _ZERO)
+
+    def _compare(self, relation: str, a: str, b: str) -> str:
+        return self._emit(f"fcmp {relation} {PACK} {a}, {b}")
+
+    def _select(self, mask: str, a: str, b: str) -> str:
+        return self._emit(f"select {MASK} {mask}, {PACK} {a}, {PACK} {b}")
+
+    def _call(self, name: str, args: Sequence[str], declaration: str) -> str:
+        self.declarations[declaration] = None
+        return self._emit(f"call {PACK} @{name}({', '.join(f'{PACK} {arg}' for arg in args)})")
+
+    def _operation(self, node: Expr) -> str:
+        op, args = node.op, [self._values[arg] for arg in node.args]
+        if op in _ARITHMETIC:
+            return self._emit(f"{_ARITHMETIC[op]} {PACK} {args[0]}, {args[1]}")
+        if op in _INTRINSICS:
+            name = f"llvm.{_INTRINSICS[op]}.v{LANES}f64"
+            return self._call(name, args, f"declare {PACK} @{name}({PACK})")
+        if op in LIBRARY:
+            return self._call(f"each_{op}", args, _lane_by_lane(op, len(args)))
+        if op in _COMPARISONS:
+            self._masks[node] = self._compare(_COMPARISONS[op], *args)
+        elif op in ("and", "or"):
+            self._masks[node] = self._emit(f"{op} {MASK} {', '.join(map(self._mask, node.args))}")
+        else:
+            return self._special(node, args)
+        return self._select(self._masks[node], "splat (double 1.0)", _ZERO)
+
+    def _special(self, node: Expr, args: list[str]) -> str:
+        match node.op:
+            case "number":
+                position = len(self.listing.constants)
+                self.listing.constants.append(node.payload)
+                at = self._emit(f"getelementptr double, ptr %constants, i64 {position}")
+                return self._broadcast(at)
+            case "symbol" if node.payload.shared:
+                return self._broadcast(self._address(node.payload))
+            case "symbol":
+                return self._emit(f"load {PACK}, ptr {self._address(node.payload)}, align 8")
+            case "entry":
+                return self._gather(self._array(node.payload), args[0])
+            case "neg":
+                return self._emit(f"fneg {PACK} {args[0]}")
+            case "where":
+                return self._select(self._mask(node.args[0]), args[1], args[2])
+            case "sign":
+                negative = self._compare("olt", args[0], _ZERO)
+                rest = self._select(negative, "splat (double -1.0)", args[0])
+                return self._select(self._compare("ogt", args[0], _ZERO), "splat (double 1.0)", rest)
+            case "mod":
+                whole = self._emit(f"fmul {PACK} {args[1]}, {args[2]}")
+                rest = self._emit(f"fsub {PACK} {args[0]}, {whole}")
+                product = self._emit(f"fmul {PACK} {rest}, {args[1]}")
+                return self._select(self._compare("olt", product, _ZERO), _ZERO, rest)
+        wins = self._compare({"min": "olt", "max": "ogt"}[node.op], *args)
+        is_nan = self._compare("uno", args[0], args[0])
+        return self._select(self._emit(f"or {MASK} {wins}, {is_nan}"), *args)
+
+    def _gather(self, table: str, indices: str) -> str:
+        whole = self._emit(f"fptosi {PACK} {indices} to <{LANES} x i32>")
+        result = "poison"
+        for lane in range(LANES):
+            index = self._emit(f"extractelement <{LANES} x i32> {whole}, i32 {lane}")
+            at = self._emit(f"getelementptr double, ptr {table}, i32 {index}")
+            value = self._emit(f"load double, ptr {at}")
+            result = self._emit(f"insertelement {PACK} {result}, double {value}, i32 {lane}")
+        return result
+
+
+def _lane_by_lane(name: str, count: int) -> str:
+    """A C library function on packs. A lane that repeats the one before it is not computed again."""
+    arguments = range(count)
+    loads = "\n".join(
+        f"%x{i} = extractelement {PACK} %a{i}, i32 %lane\n"
+        f"%old{i} = extractelement {PACK} %a{i}, i32 %previous\n"
+        f"%bits{i} = bitcast double %x{i} to i64\n%oldbits{i} = bitcast double %old{i} to i64\n"
+        f"%differs{i} = icmp ne i64 %bits{i}, %oldbits{i}"
+        for i in arguments
+    )
+    return f"""declare double @{name}({", ".join("double" for _ in arguments)}) nounwind
+define internal {PACK} @each_{name}({", ".join(f"{PACK} %a{i}" for i in arguments)})
+    noinline nounwind "min-legal-vector-width"="512" {{
+start:
+%out = alloca {PACK}
+br label %loop
+loop:
+%lane = phi i32 [0, %start], [%next, %keep]
+%previous = phi i32 [0, %start], [%lane, %keep]
+%last = phi double [0.0, %start], [%y, %keep]
+{loads}
+%first = icmp eq i32 %lane, 0
+%differs = or i1 %differs0, %differs{count - 1}
+%needed = or i1 %first, %differs
+br i1 %needed, label %compute, label %keep
+compute:
+%new = call double @{name}({", ".join(f"double %x{i}" for i in arguments)})
+br label %keep
+keep:
+%y = phi double [%last, %loop], [%new, %compute]
+%at = getelementptr double, ptr %out, i32 %lane
+store double %y, ptr %at
+%next = add i32 %lane, 1
+%more = icmp slt i32 %next, {LANES}
+br i1 %more, label %loop, label %done
+done:
+%result = load {PACK}, ptr %out
+ret {PACK} %result
+}}"""

@@ -1,0 +1,236 @@
+"""A Numba type for a pack of samples, so that a kernel reads as if it handled one.
+
+A `Pack` is an LLVM vector of doubles. Arithmetic acts lane by lane, and comparisons give a
+`Mask`. Nothing is reordered or approximated, so NaN and infinity behave as in IEEE 754.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Annotated, Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global, signature
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+from randeuler.native import LANES
+
+_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+_BITS = ir.VectorType(ir.IntType(64), LANES)
+_TRUTHS = ir.VectorType(ir.IntType(1), LANES)
+
+
+class _PackType(types.Type):
+    llvm = _DOUBLES
+
+
+class _MaskType(types.Type):
+    llvm = _TRUTHS
+
+
+class PointerType(types.Type):
+    """The address of an array. It can be indexed and shifted, and checks no bounds."""
+
+    llvm = ir.IntType(8).as_pointer()
+
+    def __init__(self, item: types.Type) -> None:
+        self.item = item
+        super().__init__(f"Pointer[{item}]")
+
+
+@register_model(_PackType)
+@register_model(_MaskType)
+@register_model(PointerType)
+class PlainModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, kind.llvm)
+
+
+_PACK, _MASK = _PackType("Pack"), _MaskType("Mask")
+
+Pack: TypeAlias = Any
+Mask: TypeAlias = Any
+Packs: TypeAlias = Annotated[Any, PointerType(_PACK)]
+Floats: TypeAlias = Annotated[Any, PointerType(types.float64)]
+Integers: TypeAlias = Annotated[Any, PointerType(types.int64)]
+Indices: TypeAlias = Annotated[Any, PointerType(types.int32)]
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    """The value as a vector: a number goes into every lane."""
+    if not isinstance(kind, types.Number):
+        return value
+    value = context.cast(builder, value, kind, types.float64)
+    first = builder.insert_element(_DOUBLES(ir.Undefined), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
+    def lower(context: Any, builder: Any, call: Any, args: Any) -> Any:
+        pairs = zip(args, call.args, strict=True)
+        return emit(builder, *(_spread(context, builder, *pair) for pair in pairs))
+
+    return lower
+
+
+def _define(op: Any, forms: list[Any], result: Callable[..., Any], lower: Any) -> None:
+    """Teach Numba an operator for each form, which is a tuple of classes of argument types."""
+
+    class Template(AbstractTemplate):
+        def generic(self, args: Any, keywords: Any) -> Any:
+            if any(len(form) == len(args) and all(map(isinstance, args, form)) for form in forms):
+                return signature(result(*args), *map(types.unliteral, args))
+            return None
+
+    infer_global(op)(Template)
+    for form in forms:
+        lower_builtin(op, *form)(lower)
+
+
+def _llvm(builder: Any, name: str, *args: Any) -> Any:
+    kind = ir.FunctionType(args[0].type, [arg.type for arg in args])
+    suffix = f"v{LANES}{'f' if args[0].type == _DOUBLES else 'i'}64"
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}")
+    return builder.call(function, args)
+
+
+def _comparison(sign: str) -> Callable[..., Any]:
+    compare = ir.IRBuilder.fcmp_unordered if sign == "!=" else ir.IRBuilder.fcmp_ordered
+    return lambda builder, a, b: compare(builder, sign, a, b)
+
+
+def _define_arithmetic() -> None:
+    mixed = [(_PackType, _PackType), (_PackType, types.Number), (types.Number, _PackType)]
+    masks = [(_MaskType, _MaskType)]
+    build = ir.IRBuilder
+    table: list[tuple[str, list[Any], Any, Any]] = [
+        ("add iadd", mixed, _PACK, build.fadd),
+        ("sub isub", mixed, _PACK, build.fsub),
+        ("mul imul", mixed, _PACK, build.fmul),
+        ("truediv", mixed, _PACK, build.fdiv),
+        ("neg", [(_PackType,)], _PACK, build.fneg),
+        ("lt", mixed, _MASK, _comparison("<")),
+        ("le", mixed, _MASK, _comparison("<=")),
+        ("gt", mixed, _MASK, _comparison(">")),
+        ("ge", mixed, _MASK, _comparison(">=")),
+        ("eq", mixed, _MASK, _comparison("==")),
+        ("ne", mixed, _MASK, _comparison("!=")),
+        ("and_ iand", masks, _MASK, build.and_),
+        ("or_ ior", masks, _MASK, build.or_),
+        ("invert", [(_MaskType,)], _MASK, lambda builder, a: builder.xor(a, _TRUTHS([1] * LANES))),
+    ]
+    for names, forms, result, emit in table:
+        for name in names.split():
+            _define(getattr(operator, name), forms, lambda *_, kind=result: kind, _lowering(emit))
+    _define(abs, [(_PackType,)], lambda _: _PACK, _lowering(lambda b, a: _llvm(b, "fabs", a)))
+
+
+def _define_pointers() -> None:
+    def address(context: Any, builder: Any, call: Any, args: Any) -> Any:
+        item = context.get_value_type(call.args[0].item)
+        index = context.cast(builder, args[1], call.args[1], types.int64)
+        return builder.gep(builder.bitcast(args[0], item.as_pointer()), [index], inbounds=True)
+
+    def shift(context: Any, builder: Any, call: Any, args: Any) -> Any:
+        return builder.bitcast(address(context, builder, call, args), PointerType.llvm)
+
+    def load(context: Any, builder: Any, call: Any, args: Any) -> Any:
+        return builder.load(address(context, builder, call, args), align=4)
+
+    def store(context: Any, builder: Any, call: Any, args: Any) -> Any:
+        item = call.args[0].item
+        if item == _PACK:
+            value = _spread(context, builder, args[2], call.args[2])
+        else:
+            value = context.cast(builder, args[2], call.args[2], item)
+        builder.store(value, address(context, builder, call, args), align=4)
+        return context.get_dummy_value()
+
+    indexed = (PointerType, types.Integer)
+    _define(operator.add, [indexed], lambda pointer, _: pointer, shift)
+    _define(operator.getitem, [indexed], lambda pointer, _: pointer.item, load)
+    _define(operator.setitem, [(*indexed, types.Type)], lambda *_: types.none, store)
+
+
+_define_arithmetic()
+_define_pointers()
+
+
+@intrinsic
+def splat(typing: Any, value: Any) -> Any:
+    """The pack with this number in every lane."""
+    return _PACK(value), _lowering(lambda builder, pack: pack)
+
+
+@intrinsic
+def where(typing: Any, mask: Any, a: Any, b: Any) -> Any:
+    return _PACK(mask, a, b), _lowering(ir.IRBuilder.select)
+
+
+@intrinsic
+def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a*b + c, rounded once."""
+    return _PACK(a, b, c), _lowering(lambda builder, *args: _llvm(builder, "fma", *args))
+
+
+@intrinsic
+def largest(typing: Any, a: Any, b: Any) -> Any:
+    """max(|a|, |b|), or NaN if either is: as integers, the bits of a NaN exceed all others."""
+
+    def emit(builder: Any, *args: Any) -> Any:
+        bits = [builder.bitcast(_llvm(builder, "fabs", arg), _BITS) for arg in args]
+        return builder.bitcast(_llvm(builder, "smax", *bits), _DOUBLES)
+
+    return _PACK(a, b), _lowering(emit)
+
+
+@intrinsic
+def finite(typing: Any, a: Any) -> Any:
+    def emit(builder: Any, pack: Any) -> Any:
+        infinity = _DOUBLES([float("inf")] * LANES)
+        return builder.fcmp_ordered("<", _llvm(builder, "fabs", pack), infinity)
+
+    return _MASK(a), _lowering(emit)
+
+
+@intrinsic
+def any_lane(typing: Any, mask: Any) -> Any:
+    def emit(builder: Any, truths: Any) -> Any:
+        word = ir.IntType(LANES)
+        return builder.icmp_unsigned("!=", builder.bitcast(truths, word), word(0))
+
+    return types.boolean(mask), _lowering(emit)
+
+
+@intrinsic
+def lane_sum(typing: Any, a: Any) -> Any:
+    """The sum over the lanes, pairwise and in a fixed order."""
+
+    def emit(builder: Any, pack: Any) -> Any:
+        terms = [builder.extract_element(pack, ir.IntType(32)(lane)) for lane in range(LANES)]
+        while half := len(terms) // 2:
+            terms = list(map(builder.fadd, terms[:half], terms[half:]))
+        return terms[0]
+
+    return types.float64(a), _lowering(emit)
+
+
+@intrinsic
+def uniform(typing: Any, streams: Any, counter: Any) -> Any:
+    """Number `counter` of each lane's SplitMix64 stream, in (0, 1). Lanes hold the streams' bits."""
+
+    def lower(context: Any, builder: Any, call: Any, args: Any) -> Any:
+        def each(value: int) -> Any:
+            return _BITS([value] * LANES)
+
+        offset = builder.mul(args[1], ir.IntType(64)(0x9E3779B97F4A7C15))
+        offset = _spread(context, builder, builder.bitcast(offset, ir.DoubleType()), types.float64)
+        z = builder.add(builder.bitcast(args[0], _BITS), builder.bitcast(offset, _BITS))
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+            z = builder.mul(builder.xor(z, builder.lshr(z, each(shift))), each(factor))
+        z = builder.xor(z, builder.lshr(z, each(31)))
+        one_to_two = builder.or_(builder.lshr(z, each(12)), each(0x3FF << 52))
+        return builder.fsub(builder.bitcast(one_to_two, _DOUBLES), _DOUBLES([1 - 2**-53] * LANES))
+
+    return _PACK(streams, types.int64), lower
