@@ -1,0 +1,174 @@
+"""Sparse matrices that all lanes share, and SciPy's factors of them, applied to packs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sparse
+from scipy.sparse.linalg import spilu, splu
+
+from randeuler.native.kernels import Call, Kernel, compiled, packs
+from randeuler.native.lanes import Floats, Indices, Pack, Packs, fma, splat
+from randeuler.native.records import Record
+from randeuler.solver.block import Block
+
+_SYMMETRIC_PATTERN = {"diag_pivot_thresh": 0.01, "options": {"SymmetricMode": True}}
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix(Record):
+    """Compressed sparse rows."""
+
+    rows: int
+    starts: Indices
+    columns: Indices
+    values: Floats
+
+    @staticmethod
+    def of(matrix: Any) -> "Matrix":
+        csr = sparse.csr_array(matrix)
+        return Matrix(csr.shape[0], indices(csr.indptr), indices(csr.indices), csr.data * 1.0)
+
+
+def indices(array: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(array, dtype=np.int32)
+
+
+@compiled
+def row_times(matrix: Matrix, row: int, x: Packs) -> Pack:
+    """Two partial sums, since each addition has to wait for the one before it."""
+    values, columns, k, end = matrix.values, matrix.columns, matrix.starts[row], matrix.starts[row + 1]
+    even = odd = splat(0.0)
+    while k + 1 < end:
+        even = fma(values[k], x[columns[k]], even)
+        odd = fma(values[k + 1], x[columns[k + 1]], odd)
+        k += 2
+    if k < end:
+        even = fma(values[k], x[columns[k]], even)
+    return even + odd
+
+
+@dataclass(frozen=True, eq=False)
+class _Product(Record):
+    matrix: Matrix
+    vector: Packs
+    product: Packs
+
+
+@Kernel
+def _multiply(task: _Product) -> None:
+    matrix, vector, product = task.matrix, task.vector, task.product
+    for row in range(matrix.rows):
+        product[row] = row_times(matrix, row, vector)
+
+
+def multiply(matrix: Matrix, vector: np.ndarray, product: np.ndarray) -> Call:
+    return _multiply(_Product(matrix, vector, product))
+
+
+@dataclass(frozen=True, eq=False)
+class _LinearPart(Record):
+    block: Block
+    mass: Matrix
+    stiffness: Floats
+    load: Packs
+
+
+@Kernel
+def _linear_residual(part: _LinearPart) -> None:
+    block, mass, stiffness, load = part.block, part.mass, part.stiffness, part.load
+    starts, columns, values = mass.starts, mass.columns, mass.values
+    v, base, residual, h = block.v, block.base, block.residual, block.h[0]
+    for row in range(mass.rows):
+        inertia, force = -base[row], -load[row]
+        for k in range(starts[row], starts[row + 1]):
+            value = v[columns[k]]
+            inertia, force = fma(values[k], value, inertia), fma(stiffness[k], value, force)
+        residual[row] = fma(h, force, inertia)
+
+
+def linear_residual(block: Block, mass: Matrix, stiffness: np.ndarray, load: np.ndarray) -> Call:
+    """residual = M v - base + h (K v - load) in one pass, where K has the pattern of M."""
+    return _linear_residual(_LinearPart(block, mass, stiffness, load))
+
+
+def solve_well_conditioned(matrix: Any, right: np.ndarray) -> np.ndarray:
+    """For a mass matrix, by conjugate gradients, which spares a large mesh a factorization.
+
+    SciPy's version sums through BLAS, whose rounding depends on the number of threads.
+    """
+    inverse_diagonal, x, rest = 1 / matrix.diagonal(), np.zeros_like(right), right.copy()
+    direction = inverse_diagonal * rest
+    size = first = (rest * direction).sum()
+    while size > 1e-33 * first:
+        image = matrix @ direction
+        length = size / (direction * image).sum()
+        x += length * direction
+        rest -= length * image
+        last, size = size, (rest * inverse_diagonal * rest).sum()
+        direction = inverse_diagonal * rest + size / last * direction
+    return x if np.isfinite(first) else x * np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Factors(Record):
+    """A[row_order][:, column_order] = (I + lower) (diagonal + upper)."""
+
+    lower: Matrix
+    upper: Matrix
+    inverse_diagonal: Floats
+    row_order: Indices
+    column_order: Indices
+
+
+def fill_reducing_order(matrix: Any) -> np.ndarray:
+    """SuperLU's ordering for this pattern, from an incomplete factorization that keeps nothing."""
+    cheap = {"drop_tol": 1e3, "fill_factor": 1, "permc_spec": "MMD_AT_PLUS_A"}
+    return np.argsort(spilu(sparse.csc_array(matrix), **cheap, **_SYMMETRIC_PATTERN).perm_c)
+
+
+def factorize(matrix: Any, order: np.ndarray) -> Factors | None:
+    """None if the matrix is singular or not finite."""
+    if not np.isfinite(matrix.data).all():
+        return None
+    try:
+        ordered = sparse.csc_array(matrix[order][:, order])
+        lu = splu(ordered, permc_spec="NATURAL", **_SYMMETRIC_PATTERN)
+    except RuntimeError:
+        return None
+    lower, upper = lu.L, lu.U
+    return Factors(
+        Matrix.of(sparse.tril(lower, -1)),
+        Matrix.of(sparse.triu(upper, 1)),
+        1 / upper.diagonal(),
+        indices(order[np.argsort(lu.perm_r)]),
+        indices(order[np.argsort(lu.perm_c)]),
+    )
+
+
+@compiled
+def substitute(factors: Factors, right: Packs, work: Packs, solution: Packs) -> None:
+    """`solution` may be `right`."""
+    lower, upper = factors.lower, factors.upper
+    for i in range(lower.rows):
+        work[i] = right[factors.row_order[i]] - row_times(lower, i, work)
+    for i in range(lower.rows - 1, -1, -1):
+        value = work[i] = (work[i] - row_times(upper, i, work)) * factors.inverse_diagonal[i]
+        solution[factors.column_order[i]] = value
+
+
+@dataclass(frozen=True, eq=False)
+class _System(Record):
+    factors: Factors
+    right: Packs
+    work: Packs
+    solution: Packs
+
+
+@Kernel
+def _solve(system: _System) -> None:
+    substitute(system.factors, system.right, system.work, system.solution)
+
+
+def solve(factors: Factors, right: np.ndarray, solution: np.ndarray) -> Call:
+    return _solve(_System(factors, right, packs(factors.lower.rows), solution))
