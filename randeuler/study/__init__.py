@@ -1,0 +1,1 @@
+"""Study files: read, validated and resolved into equations, schemes and jobs."""

@@ -1,0 +1,89 @@
+"""A study, fully resolved: what to solve, and what to expect."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from randeuler.store.fingerprint import fingerprint, solver_fingerprint
+from randeuler.study.document import Document
+from randeuler.study.equations import Ode, Pde
+from randeuler.study.schemes import Scheme, Tableau
+
+
+@dataclass(frozen=True)
+class Reference:
+    """How to stand in for a missing exact solution. Of several candidates, the best is used."""
+
+    equation: Ode | Pde
+    candidates: Mapping[str, Tableau]
+    steps: int
+    samples: int
+    serves: tuple[int, ...]  # the step counts whose times it must hold
+
+    @cached_property
+    def fingerprint(self) -> str:
+        schemes = {name: tableau.fingerprint for name, tableau in self.candidates.items()}
+        settings = (schemes, self.steps, self.samples, self.serves)
+        return fingerprint(solver_fingerprint(), self.equation.identity, settings)
+
+
+@dataclass(frozen=True)
+class Case:
+    """One combination of swept values, on one mesh."""
+
+    swept: Mapping[str, float]
+    constants: Mapping[str, float]
+    equation: Ode | Pde
+    tableaux: Mapping[str, Tableau]
+    reference: Reference | None
+
+    @cached_property
+    def fingerprint(self) -> str:
+        reference = self.reference and self.reference.fingerprint
+        return fingerprint(solver_fingerprint(), self.equation.identity, reference)
+
+    @property
+    def rows(self) -> int:
+        return rows_of(self.equation)
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """`orders` and `within` have one item per case, since they may depend on swept values."""
+
+    place: str
+    scheme: str
+    norm: str
+    steps: tuple[int, ...]
+    orders: tuple[float, ...]
+    within: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    name: str
+    title: str
+    document: Document
+    settings: dict[str, Any]  # the file's keys with defaults filled in and counts worked out
+    sweep: Mapping[str, list[float]]
+    cases: list[Case]
+    schemes: list[Scheme]
+    steps: list[int]
+    seeds: list[int]
+    samples_per_seed: int
+    compare: list[str]
+    expectations: list[Expectation]
+    notes: list[str]
+
+
+def rows_of(equation: Ode | Pde) -> int:
+    """The number of components, or about that of the degrees of freedom."""
+    if isinstance(equation, Ode):
+        return len(equation.names)
+    mesh = equation.mesh
+    return 1 + int(mesh.cells * equation.degree**mesh.dimension / (1, 2, 5)[mesh.dimension - 1])
+
+
+def on_finer_mesh(equation: Pde, doublings: int) -> Pde:
+    return replace(equation, mesh=equation.mesh.finer(doublings))

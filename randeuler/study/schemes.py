@@ -1,0 +1,195 @@
+"""Schemes are data: diagonally implicit Butcher tableaux whose entries are formulas in tau."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from randeuler import limits
+from randeuler.errors import InputError, unknown
+from randeuler.formula.expression import ZERO, Expr, digest, evaluate, symbol, symbols, total
+from randeuler.formula.scope import Scope
+
+TAU = symbol("tau")
+
+#: The values of tau at which a tableau is examined.
+_PROBES = {TAU: np.linspace(1e-9, 1 - 1e-9, 1001)}
+
+
+@dataclass(frozen=True)
+class Tableau:
+    """Stage i uses the mean of the right-hand side over its nodes c[i]."""
+
+    a: tuple[tuple[Expr, ...], ...]
+    b: tuple[Expr, ...]
+    c: tuple[tuple[Expr, ...], ...]
+
+    def __post_init__(self) -> None:
+        stages = len(self.b)
+        if len(self.c) != stages or [len(row) for row in self.a] != [stages] * stages:
+            raise InputError(
+                f"b has {stages} weight(s), so a must be {stages} by {stages} "
+                f"and c must have {stages} item(s)."
+            )
+        if symbols(self.entries) - {TAU}:
+            raise InputError("a tableau may depend on tau and on constants only.")
+        if not np.isfinite(evaluate(self.entries, _PROBES)).all():
+            raise InputError("the tableau is not finite for every tau in (0, 1).")
+        for i, row in enumerate(self.a):
+            if evaluate(row[i + 1 :], _PROBES).any():
+                raise InputError(
+                    f"row {i + 1} of a has an entry above the diagonal, "
+                    "but a scheme must be diagonally implicit."
+                )
+        sums = evaluate([total(self.b)], _PROBES)[0]
+        if abs(worst := sums[np.argmax(abs(sums - 1))] - 1) > 1e-12:
+            raise InputError(f"the weights b must sum to 1, but their sum can be {worst + 1:.13g}.")
+        for i, nodes in enumerate(self.c):
+            if not nodes or (abs(evaluate(nodes, _PROBES) - 0.5) > 0.5 + 1e-15).any():
+                raise InputError(f"the nodes c must lie within [0, 1], but item {i + 1} does not.")
+
+    @property
+    def entries(self) -> list[Expr]:
+        return [entry for row in (*self.a, self.b, *self.c) for entry in row]
+
+    @property
+    def diagonal(self) -> list[Expr]:
+        return [row[i] for i, row in enumerate(self.a)]
+
+    @cached_property
+    def randomized(self) -> bool:
+        return bool(symbols(self.entries))
+
+    @cached_property
+    def fingerprint(self) -> tuple[str, list[int]]:
+        return digest(self.entries), [len(nodes) for nodes in self.c]
+
+    @property
+    def ends_on_last_stage(self) -> bool:
+        """Whether the last stage's value is the step's result ("stiffly accurate")."""
+        return self.b == self.a[-1]
+
+    @property
+    def has_fixed_diagonal(self) -> bool:
+        """Whether all implicit stages of all steps and samples have one diagonal entry."""
+        implicit = set(self.diagonal) - {ZERO}
+        return len(implicit) <= 1 and not symbols(implicit)
+
+    @cached_property
+    def smallest_diagonal(self) -> np.ndarray:
+        return np.asarray(abs(evaluate(self.diagonal, _PROBES)).min(axis=1))
+
+    @cached_property
+    def is_stiffly_stable(self) -> bool:
+        """Whether the mean square of one step's amplification stays within 1 as k*lambda -> -inf."""
+        stages, z = len(self.b), -1e6
+        a = evaluate([entry for row in self.a for entry in row], _PROBES).T
+        matrices = np.eye(stages) - z * a.reshape(-1, stages, stages)
+        values = np.linalg.pinv(matrices, rcond=1e-300).sum(axis=2)
+        growth = 1 + z * (evaluate(self.b, _PROBES).T * values).sum(axis=1)
+        return bool(np.mean(growth**2) <= 1.001)
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """`order` is the root-mean-square order on smooth problems, where it is known."""
+
+    name: str
+    a: Sequence[Sequence[str]]
+    b: Sequence[str]
+    c: Sequence[str | Sequence[str]]
+    order: float | None = None
+    summary: str = ""
+
+    def tableau(self, scope: Scope | None = None) -> Tableau:
+        """The checked tableau. Its formulas may use the names of `scope`."""
+        names = scope or Scope()
+        limits.enforce(len(self.b), limits.STAGES, "stages")
+
+        def read(row: str | Sequence[str]) -> tuple[Expr, ...]:
+            texts = [row] if isinstance(row, str | int | float) else row
+            return tuple(names.formula(str(text), {"tau": TAU, "τ": TAU}) for text in texts)
+
+        return Tableau(tuple(map(read, self.a)), read(self.b), tuple(map(read, self.c)))
+
+
+# fmt: off
+_BUILT_IN = [
+    Scheme(
+        name="backward_euler",
+        a=[["1"]], b=["1"], c=["1"],
+        order=1,
+        summary="The classical scheme for stiff problems. Rough data can fool it.",
+    ),
+    Scheme(
+        name="randomized_backward_euler",
+        a=[["1"]], b=["1"], c=["tau"],
+        order=1,
+        summary="Backward Euler at a random time in each step. For stiff problems with rough data.",
+    ),
+    Scheme(
+        name="forward_euler",
+        a=[["0"]], b=["1"], c=["0"],
+        order=1,
+        summary="The classical explicit scheme. Blows up on stiff problems.",
+    ),
+    Scheme(
+        name="randomized_forward_euler",
+        a=[["0"]], b=["1"], c=["tau"],
+        order=1,
+        summary="Forward Euler at a random time in each step. For rough data without stiffness.",
+    ),
+    Scheme(
+        name="averaged_backward_euler",
+        a=[["1"]], b=["1"], c=[["1/2 - sqrt(3)/6", "1/2 + sqrt(3)/6"]],
+        order=1,
+        summary="Backward Euler on the step's mean of the data, by Gauss quadrature.",
+    ),
+    Scheme(
+        name="antithetic_backward_euler",
+        a=[["1"]], b=["1"], c=[["tau", "1 - tau"]],
+        order=1,
+        summary="Backward Euler at two mirrored random times. Less variance on smooth stretches.",
+    ),
+    Scheme(
+        name="implicit_midpoint",
+        a=[["1/2"]], b=["1"], c=["1/2"],
+        order=2,
+        summary="Second order on smooth problems. Does not damp stiff components.",
+    ),
+    Scheme(
+        name="crank_nicolson",
+        a=[["0", "0"], ["1/2", "1/2"]], b=["1/2", "1/2"], c=["0", "1"],
+        order=2,
+        summary="The trapezoidal rule. Does not damp stiff components.",
+    ),
+    Scheme(
+        name="randomized_rk2",
+        a=[["0", "0"], ["tau", "0"]], b=["0", "1"], c=["0", "tau"],
+        order=1.5,
+        summary="An explicit Euler step to a random time, and the slope there. Not for stiffness.",
+    ),
+    Scheme(
+        name="randomized_implicit_rk2",
+        a=[["tau"]], b=["1"], c=["tau"],
+        order=1.5,
+        summary="An implicit Euler step to a random time. Not mean-square A-stable.",
+    ),
+    Scheme(
+        name="randomized_sdirk2",
+        a=[["(1 + tau)/2", "0"], ["-tau", "(1 + tau)/2"]], b=["1/2", "1/2"],
+        c=["(1 + tau)/2", "(1 - tau)/2"],
+        order=2.5,
+        summary="Two implicit stages at mirrored random times. A-stable, and the most accurate.",
+    ),
+]
+# fmt: on
+
+SCHEMES = {scheme.name: scheme for scheme in _BUILT_IN}
+
+
+def built_in(name: str) -> Scheme:
+    if name not in SCHEMES:
+        raise InputError(unknown("scheme", name, SCHEMES))
+    return SCHEMES[name]
