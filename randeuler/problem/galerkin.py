@@ -1,0 +1,249 @@
+"""The Galerkin form of a parabolic PDE: M u' = load(t) - K u - N(t, u).
+
+K is the diffusion if that depends on neither t nor u. N holds all other terms in u, by quadrature.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from randeuler.formula.calculus import derivative, is_affine, jacobian
+from randeuler.formula.expression import (
+    TIME,
+    ZERO,
+    Expr,
+    averaged,
+    dependents,
+    evaluate,
+    substitute,
+    symbol,
+    symbols,
+    total,
+)
+from randeuler.formula.operations import LIBRARY
+from randeuler.native.assembly import Place, Store
+from randeuler.native.kernels import Call, packs
+from randeuler.native.programs import Program, clear, hoist
+from randeuler.problem.forms import Integrand
+from randeuler.problem.loops import Loop
+from randeuler.problem.space import Region, Space, pairs
+from randeuler.solver import sparse
+from randeuler.solver.band import BandShape, band_solver
+from randeuler.solver.block import Block, LinearSolver, StageCalls
+from randeuler.solver.shared_factors import Pattern, sparse_solver
+from randeuler.study.equations import FIELD, GRADIENT, SPACE, MeshSpec, Pde
+
+#: Up to this half-width, factorizing every lane's band is faster than sharing SciPy's factors.
+_WIDEST_BAND = 16
+_STATE = (FIELD, *GRADIENT)
+_H, _END = symbol(Place("h")), symbol(Place("clock", 1, shared=True))
+
+
+@dataclass(frozen=True)
+class _Term:
+    """The loops of one integral in N. `prepare` fills `kept` packs with costly functions of t and x."""
+
+    prepare: Loop
+    residual: Loop
+    jacobian: Loop
+    kept: int
+
+
+class Galerkin:
+    is_field = True
+
+    def __init__(self, pde: Pde) -> None:
+        self.pde, self.space = pde, Space(pde.mesh, pde.degree, pde.conditions)
+        self.free = self.space.free
+        self._constant_diffusion = symbols(a for row in pde.diffusion for a in row) <= set(SPACE)
+        fluxes = [condition.formula for condition in pde.conditions if not condition.is_value]
+        operator = [*pde.flux, pde.reaction, *fluxes]
+        self.is_affine = is_affine(operator, _STATE)
+        slopes = jacobian(operator, _STATE).values()
+        self.has_constant_jacobian = self.is_affine and TIME not in symbols(slopes)
+        self._compiled: dict[int, tuple[list[Loop], list[_Term]]] = {}
+        self._interpolations: dict[MeshSpec, Any] = {}
+
+    @cached_property
+    def initial(self) -> np.ndarray:
+        """The L2 projection onto the functions that have the boundary values of t = 0."""
+        space, free = self.space, self.free
+        values = np.zeros(len(space.node_of_row))
+        for condition, nodes in space.fixed.items():
+            formulas = [condition.formula, self.pde.initial]
+            given, spare = evaluate(formulas, space.at_nodes(nodes) | {TIME: 0.0})
+            values[space.row_of_node[nodes]] = np.where(np.isfinite(given), given, spare)
+        right = (space.load(self.pde.initial) - space.mass @ values)[:free]
+        values[:free] = sparse.solve_well_conditioned(space.mass[:free, :free], right)
+        return values
+
+    def linear_solver(self, block: Block, steady: bool) -> LinearSolver:
+        if self._band:
+            return band_solver(block, self._band)
+        return sparse_solver(block, self._pattern, self.is_affine, steady)
+
+    def stage(self, block: Block, times: np.ndarray, entries: np.ndarray) -> StageCalls:
+        if len(times) not in self._compiled:
+            nodes = [symbol(Place("times", node)) for node in range(len(times))]
+            self._compiled[len(times)] = self._compile(nodes)
+        data, terms = self._compiled[len(times)]
+        load = packs(block.rows)
+        arrays = block.arrays | {"times": times, "entries": entries, "load": load}
+        prepare = [clear(load), *(call for loop in data for call in loop.bind(arrays))]
+        residual = [sparse.linear_residual(block, self._mass, self._stiffness, load)]
+        program, constants = self._linear_jacobian
+        matrix = [clear(entries), program(len(constants["slots"]), arrays | constants)]
+        for term in terms:
+            own = arrays | {"kept": packs(term.kept)}
+            prepare += term.prepare.bind(own) if term.kept else []
+            for loop, calls in ((term.residual, residual), (term.jacobian, matrix)):
+                ahead, body = loop.bind(own)
+                prepare.append(ahead)
+                calls.append(body)
+        return StageCalls(residual, matrix, prepare)
+
+    def mass(self, block: Block, vector: np.ndarray, product: np.ndarray) -> Sequence[Call]:
+        return [sparse.multiply(self._mass, vector, product)]
+
+    def solve_mass(self, block: Block) -> Sequence[Call]:
+        def subtract(target: str, other: str) -> Call:
+            change = -symbol(Place(other, stride=1))
+            return Program([Store(Place(target, stride=1), change, add=True)])(self.free, block.arrays)
+
+        return [
+            *self.mass(block, block.v, block.residual),
+            subtract("residual", "base"),
+            sparse.solve(self._mass_factors, block.residual, block.correction),
+            subtract("v", "correction"),
+        ]
+
+    def close_step(self, block: Block) -> Sequence[Call]:
+        return [call for loop in self._boundary_values([_END]) for call in loop.bind(block.arrays)]
+
+    def exact_error(self, block: Block, exact: Expr, squares: np.ndarray) -> list[Call]:
+        cells = self.space.cells
+        slopes = [derivative(exact, axis) for axis in SPACE[: self.space.dimension]]
+        gradient = total((own - true) ** 2 for own, true in zip(GRADIENT, slopes, strict=False))
+        densities = substitute([(FIELD - exact) ** 2, gradient], {TIME: _END})
+        values = [symbol(place) for place in _places(cells, "u")]
+        stores = [
+            Store(Place("squares", index), cells.rule.integral(density, values), add=True)
+            for index, density in enumerate(densities)
+        ]
+        loop = Loop(stores, [_END], cells.geometry, {"rows": cells.rows})
+        return [clear(squares), *loop.bind(block.arrays | {"squares": squares})]
+
+    def interpolation_to(self, other: "Galerkin") -> Any:
+        """The matrix from these rows to those of the same problem on another mesh."""
+        if other.pde.mesh not in self._interpolations:
+            nodes = other.space.coordinates[:, other.space.node_of_row]
+            self._interpolations[other.pde.mesh] = self.space.interpolation(nodes)
+        return self._interpolations[other.pde.mesh]
+
+    def _compile(self, times: Sequence[Expr]) -> tuple[list[Loop], list[_Term]]:
+        """The loops that need no u, and the terms of N."""
+        pde, space = self.pde, self.space
+        integrals = [
+            (space.cells, Integrand(-pde.source)),
+            (space.cells, Integrand(pde.reaction, () if self._constant_diffusion else pde.flux)),
+        ]
+        for condition, facets in space.facets.items():
+            if not condition.is_value:
+                integrals += [(side, Integrand(-condition.formula)) for side in space.sides(facets)]
+        data, terms = self._boundary_values(times), []
+        for region, integrand in integrals:
+            scalar, *vector = averaged([integrand.scalar, *integrand.vector], times)
+            if not symbols([scalar, *vector]).isdisjoint(_STATE):
+                terms.append(self._term(region, Integrand(scalar, vector), times))
+            elif scalar is not ZERO:
+                stores = _additions(_places(region, "load"), region.rule.vector(Integrand(-scalar)))
+                data.append(Loop(stores, times, region.geometry, {"rows": region.rows}))
+        return data, terms
+
+    def _term(self, region: Region, integrand: Integrand, times: Sequence[Expr]) -> _Term:
+        values = [symbol(place) for place in _places(region, "v")]
+        size = len(values)
+        slots = [Place("entries", i, size**2, through="slots") for i in range(size**2)]
+        formulas = [*region.rule.vector(integrand, values), *region.rule.matrix(integrand, values)]
+        stores = _additions([*_places(region, "residual"), *slots], [_H * f for f in formulas])
+        costly = dependents(formulas, times) & dependents(formulas, region.geometry)
+        costly -= dependents(formulas, values)
+        kept, stores = hoist(
+            stores, lambda node: node in costly and node.op in LIBRARY, lambda i, n: Place("kept", i, n)
+        )
+        indices = {"rows": region.rows, "slots": self._slots(*pairs(region.rows))}
+        loops = (Loop(part, times, region.geometry, indices) for part in (kept, stores[:size], stores[size:]))
+        return _Term(*loops, kept=len(kept) * len(region.rows))
+
+    def _boundary_values(self, times: Sequence[Expr]) -> list[Loop]:
+        space, target = self.space, Place("v", stride=1, through="rows")
+        return [
+            Loop(
+                [Store(target, averaged([condition.formula], times)[0])],
+                times,
+                space.at_nodes(nodes),
+                {"rows": sparse.indices(space.row_of_node[nodes])},
+            )
+            for condition, nodes in space.fixed.items()
+            if len(nodes)
+        ]
+
+    @cached_property
+    def _mass(self) -> sparse.Matrix:
+        return sparse.Matrix.of(self.space.mass[: self.free])
+
+    @cached_property
+    def _stiffness(self) -> np.ndarray:
+        """The entries of K, in the pattern of the mass matrix."""
+        integrand = Integrand(ZERO, self.pde.flux if self._constant_diffusion else ())
+        return np.asarray(self.space.matrix(integrand).data[: len(self._mass.values)])
+
+    @cached_property
+    def _linear_jacobian(self) -> tuple[Program, dict[str, np.ndarray]]:
+        """The program that stores M + h K, and the arrays that it reads."""
+        mass, stiffness = (symbol(Place(name, stride=1, shared=True)) for name in ("M", "K"))
+        program = Program([Store(Place("entries", stride=1, through="slots"), mass + _H * stiffness)])
+        slots = self._slots(*self.space.mass[: self.free].tocoo().coords)
+        return program, {"M": self._mass.values, "K": self._stiffness, "slots": slots}
+
+    @cached_property
+    def _template(self) -> Any:
+        return self.space.mass[: self.free, : self.free]
+
+    @cached_property
+    def _band(self) -> BandShape | None:
+        band = BandShape.around(self.free, *self._template.tocoo().coords)
+        return band if band.lower <= _WIDEST_BAND else None
+
+    @cached_property
+    def _pattern(self) -> Pattern:
+        return Pattern(self._template, sparse.fill_reducing_order(self._template))
+
+    @cached_property
+    def _mass_factors(self) -> sparse.Factors:
+        factors = self._pattern.factors(self._template.data)
+        assert factors, "a mass matrix is positive definite"
+        return factors
+
+    def _slots(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Where the linear solver keeps these entries. Those of boundary nodes go to its spare."""
+        rows = rows.astype(np.int64)
+        if self._band:
+            slots, spare = rows * self._band.stride + columns, self._band.length
+        else:
+            known_rows, known_columns = self._template.tocoo().coords
+            keys = known_rows.astype(np.int64) * self.free + known_columns
+            slots, spare = np.searchsorted(keys, rows * self.free + columns), len(keys)
+        return sparse.indices(np.where((rows < self.free) & (columns < self.free), slots, spare))
+
+
+def _places(region: Region, array: str) -> list[Place]:
+    size = region.rows.shape[1]
+    return [Place(array, i, size, through="rows") for i in range(size)]
+
+
+def _additions(places: Sequence[Place], values: Sequence[Expr]) -> list[Store]:
+    return [Store(place, value, add=True) for place, value in zip(places, values, strict=True)]

@@ -1,0 +1,87 @@
+"""NetCDF files that follow the CF conventions and carry a checksum of their content."""
+
+import hashlib
+import json
+import threading
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from randeuler.errors import StoreError
+from randeuler.store.files import write_bytes
+from randeuler.store.plan import FORMAT_VERSION, check_version
+
+_PACKAGES = ("randeuler", "numpy", "scipy", "numba", "llvmlite", "scikit-fem", "xarray", "netCDF4")
+
+#: The netCDF library is not thread-safe.
+_lock = threading.Lock()
+
+
+class DamagedFileError(StoreError):
+    def __init__(self, path: Path, cause: str) -> None:
+        super().__init__(f"{path}: {cause}.")
+        self.path = path
+
+
+def described(values: Any, dims: str | tuple[str, ...], long_name: str) -> xr.Variable:
+    return xr.Variable(dims, values, {"long_name": long_name})
+
+
+@cache
+def _versions() -> str:
+    return json.dumps({name: version(name) for name in _PACKAGES})
+
+
+def provenance(title: str, study: Mapping[str, Any], seeds: list[int]) -> dict[str, Any]:
+    """Global attributes. They hold no date, so equal results give equal files."""
+    return {
+        "Conventions": "CF-1.11",
+        "title": title,
+        "history": f"Written by randeuler {version('randeuler')}",
+        "format_version": np.int32(FORMAT_VERSION),
+        "study": json.dumps(study, ensure_ascii=False),
+        "seeds": json.dumps(seeds),
+        "package_versions": _versions(),
+    }
+
+
+def write_dataset(path: Path, dataset: xr.Dataset) -> None:
+    """In the classic format, which is quick to open and stores strings as CF wants them."""
+    dataset = dataset.assign_attrs(checksum=_checksum(dataset))
+    encoding = {name: {"_FillValue": None} for name in dataset.coords}
+    with _lock:
+        content = dataset.to_netcdf(format="NETCDF3_64BIT", engine="netcdf4", encoding=encoding)
+    write_bytes(path, content)
+
+
+def read_job_file(folder: Path, name: str) -> xr.Dataset:
+    """The file that the job of this name wrote, and no other."""
+    path = folder / name
+    try:
+        with _lock:
+            dataset = xr.load_dataset(path, engine="netcdf4", decode_cf=True, decode_times=False)
+    except FileNotFoundError:
+        raise StoreError(f"{path}: missing. Run the study again.") from None
+    except Exception:  # The library's errors for a broken file are of many kinds.
+        raise DamagedFileError(path, "damaged: it cannot be read as NetCDF") from None
+    check_version(path, dataset.attrs.get("format_version", 0))
+    if dataset.attrs.get("job") != name:
+        raise DamagedFileError(path, "foreign: another job or program wrote it")
+    if dataset.attrs.get("checksum") != _checksum(dataset):
+        raise DamagedFileError(path, "damaged: its content does not match its checksum")
+    return dataset
+
+
+def _checksum(dataset: xr.Dataset) -> str:
+    digest = hashlib.sha256()
+    for name in sorted(map(str, dataset.variables)):
+        values = dataset.variables[name].values
+        if values.dtype.kind in "iuf":
+            numbers = values.astype("<f8")
+            digest.update(name.encode() + np.where(np.isnan(numbers), np.inf, numbers).tobytes())
+    return digest.hexdigest()[:32]
