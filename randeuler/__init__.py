@@ -7,13 +7,14 @@ imports this package and must not wait for Numba.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from randeuler.bundle import snakefile
 from randeuler.errors import InputError
 
 if TYPE_CHECKING:
     from randeuler.api import run_study, solve
     from randeuler.solver.grid import draw_tau
 
-__all__ = ["InputError", "draw_tau", "run_study", "solve"]
+__all__ = ["InputError", "draw_tau", "run_study", "snakefile", "solve"]
 
 _HOMES = {"solve": "api", "run_study": "api", "draw_tau": "solver.grid"}
 

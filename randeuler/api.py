@@ -80,8 +80,14 @@ def solve(
 
     outcome = march.outcome
     if outcome.lost:
-        cause = "an implicit step was not solved (the paper needs kν < 1)" if outcome.unsolved else "it was not finite"
-        message = f"{outcome.lost} sample(s) stopped, the first at t = {outcome.stopped_at:g}: {cause}."
+        cause = (
+            "an implicit step was not solved (the paper needs kν < 1)"
+            if outcome.unsolved
+            else "it was not finite"
+        )
+        message = (
+            f"{outcome.lost} sample(s) stopped, the first at t = {outcome.stopped_at:g}: {cause}."
+        )
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     flags = np.select([status == UNSOLVED, status == NOT_FINITE], ["failed", "diverged"], "ok")
     return xr.Dataset(
@@ -104,14 +110,18 @@ def run_study(path: str | PathLike[str], *, cores: int = 1) -> xr.Dataset:
     A missed expectation, or a reference that could not be solved, gives a warning.
     """
     study = load_study(Path(path))
-    notes = check_study(study).warnings
+    check_study(study)
     jobs, done = jobs_of(study), dict[str, xr.Dataset]()
     with ThreadPoolExecutor(_count("cores", cores, 1, 4096)) as pool:
         for waits in (False, True):
             ready = {name: job for name, job in jobs.items() if bool(job.needs) == waits}
             each = pool.map if cores > 1 else map
-            done |= zip(ready, each(lambda job: compute(study, job, done.__getitem__), ready.values()), strict=True)
-    results = analyse(plan_of(study), done.__getitem__, notes)
+            done |= zip(
+                ready,
+                each(lambda job: compute(study, job, done.__getitem__), ready.values()),
+                strict=True,
+            )
+    results = analyse(plan_of(study), done.__getitem__)
     for failure in results.failures:
         warnings.warn(failure, RuntimeWarning, stacklevel=2)
     return errors_dataset(results)

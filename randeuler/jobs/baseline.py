@@ -32,7 +32,9 @@ def baseline(case: Case, reference: xr.Dataset | None, label: str = "") -> xr.Da
                 errors = _against_finer(problem, build(case.reference.equation), label)
             attributes["mesh_error_final"] = errors[0, -1]
             attributes["mesh_error_max"] = np.fmax.reduce(errors[0])
-            attributes["mesh_error_energy"] = np.sqrt(np.mean(errors[1, 1:] ** 2) * case.equation.end_time)
+            attributes["mesh_error_energy"] = np.sqrt(
+                np.mean(errors[1, 1:] ** 2) * case.equation.end_time
+            )
     return labels(case.equation).assign_attrs(attributes)
 
 
@@ -42,7 +44,9 @@ def _sizes(case: Case, problem: AnyProblem, reference: xr.Dataset | None) -> dic
     if exact:
         layout, count = Layout.of(problem), 32 if problem.is_field else 1024
         times = np.append(np.random.default_rng(0).uniform(0, end, count), [0, end])
-        rate = tuple(derivatives(exact, TIME)) if isinstance(exact, tuple) else derivative(exact, TIME)
+        rate = (
+            tuple(derivatives(exact, TIME)) if isinstance(exact, tuple) else derivative(exact, TIME)
+        )
         values = formula_values(problem, exact, times)
         variation = end * layout.norms(formula_values(problem, rate, times[:-2])).mean()
     else:
@@ -72,10 +76,16 @@ def _against_exact(problem: Galerkin, exact: Expr, label: str) -> np.ndarray:
     k, rate, progress = grid.step_size, derivative(exact, TIME), Progress(label)
     times = grid.times - k * np.append(0, np.random.default_rng(0).random(grid.steps))
     times[-1] -= (times[-1] - grid.times[-1]) * (1 - 1e-9)
-    tableau, observers = SCHEMES["backward_euler"].tableau(), problem.exact_error(block, exact, squares)
+    tableau, observers = (
+        SCHEMES["backward_euler"].tableau(),
+        problem.exact_error(block, exact, squares),
+    )
     march = March(problem, tableau, Grid(times, k), block, observers)
     march.start(np.zeros(LANES, np.uint64), 1)
-    errors, w = [squares[:, 0].copy()], problem.initial - formula_values(problem, exact, times[:1])[0]
+    errors, w = (
+        [squares[:, 0].copy()],
+        problem.initial - formula_values(problem, exact, times[:1])[0],
+    )
     for step in range(1, len(times)):
         u, du = (formula_values(problem, f, times[step : step + 1])[0] for f in (exact, rate))
         block.u[0] = block.v[0] = (u - k * np.nan_to_num(du, posinf=0, neginf=0) + w)[:, None]
@@ -88,7 +98,10 @@ def _against_exact(problem: Galerkin, exact: Expr, label: str) -> np.ndarray:
 
 def _against_finer(problem: Galerkin, finer: AnyProblem, label: str) -> np.ndarray:
     """With the same steps and nodes on both meshes, the errors of the time stepping cancel."""
-    grid, tableau = _grid(finer, problem.pde.end_time), SCHEMES["randomized_backward_euler"].tableau()
+    grid, tableau = (
+        _grid(finer, problem.pde.end_time),
+        SCHEMES["randomized_backward_euler"].tableau(),
+    )
 
     def path(each: AnyProblem) -> np.ndarray:
         block = block_for(each, 1)
@@ -96,5 +109,8 @@ def _against_finer(problem: Galerkin, finer: AnyProblem, label: str) -> np.ndarr
         list(March(each, tableau, grid, block, [keep]).blocks(0, 1, label))
         return snapshots[..., 0]
 
-    layout, difference = Layout.of(finer), (transfer(problem, finer) @ path(problem).T).T - path(finer)
+    layout, difference = (
+        Layout.of(finer),
+        (transfer(problem, finer) @ path(problem).T).T - path(finer),
+    )
     return np.array([layout.norms(difference), layout.gradient_norms(difference)])

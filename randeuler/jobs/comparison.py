@@ -45,11 +45,19 @@ def compare(job: Job, reference: xr.Dataset | None, label: str = "") -> xr.Datas
         began, error = time.thread_time(), np.nan
         try:
             with _lock, warnings.catch_warnings(action="ignore"):
-                span, tolerances = (0, equation.end_time), {"rtol": tolerance, "atol": tolerance / 1000}
-                solution = solve_ivp(counted, span, problem.initial, job.name, **tolerances, **options)
+                span, tolerances = (
+                    (0, equation.end_time),
+                    {"rtol": tolerance, "atol": tolerance / 1000},
+                )
+                solution = solve_ivp(
+                    counted, span, problem.initial, job.name, **tolerances, **options
+                )
                 if solution.success:
                     error = float(np.linalg.norm(solution.y[:, -1] - truth))
-        except (_CappedError, ValueError):  # SciPy raises ValueError for a matrix that is not finite.
+        except (
+            _CappedError,
+            ValueError,
+        ):  # SciPy raises ValueError for a matrix that is not finite.
             pass
         results[index] = error, counted.calls, time.thread_time() - began
         if counted.calls >= MOST_EVALUATIONS:
@@ -57,7 +65,9 @@ def compare(job: Job, reference: xr.Dataset | None, label: str = "") -> xr.Datas
     return xr.Dataset(
         {
             "error_final": described(results[:, 0], "tolerance", "error at the final time"),
-            "evaluations": described(results[:, 1], "tolerance", "evaluations of the right-hand side"),
+            "evaluations": described(
+                results[:, 1], "tolerance", "evaluations of the right-hand side"
+            ),
             "seconds": described(results[:, 2], "tolerance", "processor time in seconds"),
         },
         {"tolerance": described(TOLERANCES, "tolerance", "relative tolerance")},

@@ -47,17 +47,25 @@ def solve_reference(reference: Reference, label: str = "") -> xr.Dataset:
     with np.errstate(all="ignore"):
         uncertainty, change = _uncertainty(*levels), fine.mean - levels[1].mean
         norms, gradient_norms = layout.norms(uncertainty), layout.gradient_norms(change)
-    return labels(reference.equation).assign(
-        u=layout.variable(fine.mean, "reference solution"),
-        uncertainty=layout.variable(uncertainty, "estimated error of the reference: bias and noise"),
-        uncertainty_norm=described(norms, "t", "Euclidean or L2 norm of the uncertainty"),
-        uncertainty_gradient=described(gradient_norms, "t", "uncertainty of the gradient, in L2"),
-        t=described(fine.times, "t", "time"),
-    ).assign_attrs(
-        scheme=name,
-        steps=np.int32(fine.steps),
-        samples=np.int32(fine.outcome.samples),
-        stopped_at=float(np.fmin.reduce([level.outcome.stopped_at for level in levels])),
+    return (
+        labels(reference.equation)
+        .assign(
+            u=layout.variable(fine.mean, "reference solution"),
+            uncertainty=layout.variable(
+                uncertainty, "estimated error of the reference: bias and noise"
+            ),
+            uncertainty_norm=described(norms, "t", "Euclidean or L2 norm of the uncertainty"),
+            uncertainty_gradient=described(
+                gradient_norms, "t", "uncertainty of the gradient, in L2"
+            ),
+            t=described(fine.times, "t", "time"),
+        )
+        .assign_attrs(
+            scheme=name,
+            steps=np.int32(fine.steps),
+            samples=np.int32(fine.outcome.samples),
+            stopped_at=float(np.fmin.reduce([level.outcome.stopped_at for level in levels])),
+        )
     )
 
 
@@ -100,5 +108,7 @@ def _uncertainty(coarse: _Level, middle: _Level, fine: _Level) -> np.ndarray:
         ratio = np.clip(np.sqrt((before**2).sum() / (last**2).sum()), 1.2, 2)
     # One difference can pass through 0 where the bias does not.
     bias = 1.25 * np.maximum(last, before / 4) / (ratio - 1)
-    rounding = (np.finfo(float).eps * np.sqrt(fine.steps) + fine.outcome.slack) * np.fmax.reduce(abs(fine.mean))
+    rounding = (np.finfo(float).eps * np.sqrt(fine.steps) + fine.outcome.slack) * np.fmax.reduce(
+        abs(fine.mean)
+    )
     return np.asarray(np.hypot(bias, 2 * fine.noise) + rounding)

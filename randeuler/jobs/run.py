@@ -16,7 +16,11 @@ from randeuler.study.jobs import Job
 def run(job: Job, reference: xr.Dataset | None, label: str = "") -> xr.Dataset:
     """Stops after the first block that loses a sample, since the row is then flagged anyway."""
     problem, grid = build(job.case.equation), Grid.uniform(job.case.equation.end_time, job.steps)
-    block, truth, layout = block_for(problem, job.samples), Truth(job.case, grid, reference), Layout.of(problem)
+    block, truth, layout = (
+        block_for(problem, job.samples),
+        Truth(job.case, grid, reference),
+        Layout.of(problem),
+    )
     kept = thinned(job.steps, _snapshots(block.rows, problem.is_field))
     tally = ErrorTally.allocate(block, job.steps)
     keep, snapshots = moment_keeper(block, job.steps, kept)
@@ -39,10 +43,14 @@ def run(job: Job, reference: xr.Dataset | None, label: str = "") -> xr.Dataset:
 
     return xr.Dataset(
         {
-            "square_mean": described(squares.mean, "step", "mean of the squared error after each step"),
+            "square_mean": described(
+                squares.mean, "step", "mean of the squared error after each step"
+            ),
             "square_std": described(squares.std, "step", "standard deviation of the squared error"),
             "energy_mean": described(energy.mean, (), "mean of the squared energy error"),
-            "energy_std": described(energy.std, (), "standard deviation of the squared energy error"),
+            "energy_std": described(
+                energy.std, (), "standard deviation of the squared energy error"
+            ),
             "mean": layout.variable(solution.mean, "mean of the solution"),
             "std": layout.variable(solution.std, "standard deviation of the solution"),
             "truth": layout.variable(truth.values(kept), "exact or reference solution"),

@@ -33,9 +33,13 @@ class Layout:
     @staticmethod
     def of(problem: AnyProblem) -> "Layout":
         if isinstance(problem, Galerkin):
-            return Layout("node", problem.space.row_of_node, problem.space.mass, problem.space.laplacian)
+            return Layout(
+                "node", problem.space.row_of_node, problem.space.mass, problem.space.laplacian
+            )
         identity = sparse.eye_array(problem.free, format="csr")
-        return Layout("component", np.arange(problem.free), identity, sparse.csr_array(identity.shape))
+        return Layout(
+            "component", np.arange(problem.free), identity, sparse.csr_array(identity.shape)
+        )
 
     def variable(self, values: np.ndarray, long_name: str) -> xr.Variable:
         """From values over (t, row)."""
@@ -55,26 +59,40 @@ class Layout:
 def labels(equation: Ode | Pde) -> xr.Dataset:
     """The components' names, or the mesh."""
     if isinstance(equation, Ode):
-        return xr.Dataset(coords={"component": described(list(equation.names), "component", "component")})
+        return xr.Dataset(
+            coords={"component": described(list(equation.names), "component", "component")}
+        )
     problem = build(equation)
     assert isinstance(problem, Galerkin)
     space = problem.space
-    cells = described(space.cell_nodes.astype(np.int32), ("cell", "cell_node"), "nodes of a cell, corners first")
+    cells = described(
+        space.cell_nodes.astype(np.int32), ("cell", "cell_node"), "nodes of a cell, corners first"
+    )
     places = zip("xyz", space.coordinates, strict=False)
-    return xr.Dataset({"cell_nodes": cells}, {a: described(v, "node", f"{a} of the node") for a, v in places})
+    return xr.Dataset(
+        {"cell_nodes": cells}, {a: described(v, "node", f"{a} of the node") for a, v in places}
+    )
 
 
-def formula_values(problem: AnyProblem, formulas: Expr | tuple[Expr, ...], times: np.ndarray) -> np.ndarray:
+def formula_values(
+    problem: AnyProblem, formulas: Expr | tuple[Expr, ...], times: np.ndarray
+) -> np.ndarray:
     """A function of time and space, or one function of time per component, over (t, row)."""
     if isinstance(formulas, tuple):
         return evaluate(formulas, {TIME: times}).T
     assert isinstance(problem, Galerkin)
-    return evaluate([formulas], problem.space.at_nodes(problem.space.node_of_row) | {TIME: times[:, None]})[0]
+    return evaluate(
+        [formulas], problem.space.at_nodes(problem.space.node_of_row) | {TIME: times[:, None]}
+    )[0]
 
 
 def transfer(source: AnyProblem, target: AnyProblem) -> Any:
     """The matrix that interpolates one problem's rows to another's."""
-    if isinstance(source, Galerkin) and isinstance(target, Galerkin) and source.pde.mesh != target.pde.mesh:
+    if (
+        isinstance(source, Galerkin)
+        and isinstance(target, Galerkin)
+        and source.pde.mesh != target.pde.mesh
+    ):
         return source.interpolation_to(target)
     return sparse.eye_array(len(source.initial), format="csr")
 
@@ -94,7 +112,11 @@ class Truth:
             return problem.exact_error(block, exact, squares)  # type: ignore[arg-type]
         layout = Layout.of(self._finer)
         matrices = map(Matrix.of, (transfer(problem, self._finer), layout.mass, layout.laplacian))
-        return [measure_distance(Distance(block, squares, self._table, *matrices, packs(len(layout.row_of_item))))]
+        return [
+            measure_distance(
+                Distance(block, squares, self._table, *matrices, packs(len(layout.row_of_item)))
+            )
+        ]
 
     def values(self, steps: np.ndarray) -> np.ndarray:
         """After these steps, over (step, row)."""

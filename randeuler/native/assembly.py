@@ -185,7 +185,9 @@ class _Writer:
             case "sign":
                 negative = self._compare("olt", args[0], _ZERO)
                 rest = self._select(negative, "splat (double -1.0)", args[0])
-                return self._select(self._compare("ogt", args[0], _ZERO), "splat (double 1.0)", rest)
+                return self._select(
+                    self._compare("ogt", args[0], _ZERO), "splat (double 1.0)", rest
+                )
             case "mod":
                 whole = self._emit(f"fmul {PACK} {args[1]}, {args[2]}")
                 rest = self._emit(f"fsub {PACK} {args[0]}, {whole}")

@@ -73,7 +73,9 @@ class _Checker:
         except Exception as error:
             if isinstance(ode.rhs, tuple):
                 raise
-            cause = error if isinstance(error, RandeulerError) else f"the function raised {error!r}."
+            cause = (
+                error if isinstance(error, RandeulerError) else f"the function raised {error!r}."
+            )
             raise self.document.error(("ode", "python"), str(cause)) from None
 
     def _ode(self, ode: Ode) -> float:
@@ -87,13 +89,23 @@ class _Checker:
         slopes = np.nan_to_num(problem.jacobians(times[few], states[:, few]), posinf=0, neginf=0)
         if ode.exact:
             rates = evaluate(derivatives(ode.exact, TIME), {TIME: times})
-            given, rounding = problem.right_hand_side(times, states), abs(slopes).max(0) @ abs(states)
+            given, rounding = (
+                problem.right_hand_side(times, states),
+                abs(slopes).max(0) @ abs(states),
+            )
             for i, name in enumerate(ode.names):
                 key, exact = ("ode", "exact", name), ode.exact[i]
                 self._continuous_in_time(key, exact, ode.end_time, {})
                 start = evaluate([exact], {TIME: np.zeros(1)})[0]
                 what = "the initial value differs from the exact solution"
-                self._agree(("ode", "initial", name), what, {}, ode.initial[i], start, 1e5 * abs(states[i]).mean())
+                self._agree(
+                    ("ode", "initial", name),
+                    what,
+                    {},
+                    ode.initial[i],
+                    start,
+                    1e5 * abs(states[i]).mean(),
+                )
                 what = "the exact solution does not solve the equation: its derivative differs from rhs"
                 self._agree(key, what, {TIME: times}, rates[i], given[i], rounding[i])
         return float(np.linalg.eigvalsh(slopes + slopes.transpose(0, 2, 1)).max() / 2)
@@ -101,7 +113,9 @@ class _Checker:
     def pde(self, pde: Pde) -> float:
         space = Space(pde.mesh, pde.degree, pde.conditions)
         if not space.free:
-            raise self.document.error(("pde", "mesh"), "every node has a boundary value. Use more cells.")
+            raise self.document.error(
+                ("pde", "mesh"), "every node has a boundary value. Use more cells."
+            )
         point = self._points(pde, space.cells)
         for name, formula in (("exact", pde.exact), ("initial", pde.initial)):
             if formula:
@@ -122,7 +136,9 @@ class _Checker:
         cell = {name: values[cells] for name, values in region.geometry.items()}
         point = {TIME: self.rng.uniform(0, pde.end_time, _POINTS)}
         for i in range(len(local)):
-            point[SPACE[i]] = cell[ORIGIN[i]] + sum(cell[e] * r for e, r in zip(EDGES[i], local, strict=False))
+            point[SPACE[i]] = cell[ORIGIN[i]] + sum(
+                cell[e] * r for e, r in zip(EDGES[i], local, strict=False)
+            )
         return point | {name: cell[name] for name in NORMAL if name in cell}
 
     def _diffusion(self, pde: Pde, solution: Expr, point: Point) -> np.ndarray:
@@ -130,16 +146,26 @@ class _Checker:
         key, size = ("pde", "diffusion"), pde.mesh.dimension
         entries = [entry for row in pde.diffusion for entry in row]
         quasilinear = not symbols(entries).isdisjoint((FIELD, *GRADIENT))
-        matrices = np.nan_to_num(evaluate(pde.at(solution, entries), point).T).reshape(-1, size, size)
+        matrices = np.nan_to_num(evaluate(pde.at(solution, entries), point).T).reshape(
+            -1, size, size
+        )
         smallest = np.linalg.eigvalsh(matrices / 2 + matrices.transpose(0, 2, 1) / 2)[:, 0]
         worst = int(np.argmin(smallest))
         if smallest[worst] == 0 and quasilinear:
-            self.warnings.append("The diffusion vanishes for some u, which the paper's theory excludes.")
+            self.warnings.append(
+                "The diffusion vanishes for some u, which the paper's theory excludes."
+            )
         elif smallest[worst] <= 0:
-            found = f"it is {smallest[worst]:.3g} or undefined" if not smallest[worst] else f"it is {smallest[worst]:.3g}"
+            found = (
+                f"it is {smallest[worst]:.3g} or undefined"
+                if not smallest[worst]
+                else f"it is {smallest[worst]:.3g}"
+            )
             if len(set(entries)) > 2:
                 found = f"its symmetric part has the eigenvalue {smallest[worst]:.3g}"
-            raise self.document.error(key, f"the diffusion must be positive, but at {_at(point, worst)} {found}.")
+            raise self.document.error(
+                key, f"the diffusion must be positive, but at {_at(point, worst)} {found}."
+            )
         return np.asarray(smallest)
 
     def _exact(self, pde: Pde, exact: Expr, space: Space, point: Point) -> None:
@@ -158,7 +184,9 @@ class _Checker:
         for condition, facets in space.facets.items():
             true = exact if condition.is_value else dot(NORMAL[: len(flux)], flux)
             scale = size if condition.is_value else flux_size
-            what = f"the {'value' if condition.is_value else 'flux'} differs from the exact solution's"
+            what = (
+                f"the {'value' if condition.is_value else 'flux'} differs from the exact solution's"
+            )
             for side in space.sides(facets):
                 edge = self._points(pde, side)
                 pair = evaluate([*pde.at(exact, [condition.formula]), true], edge)
@@ -179,7 +207,10 @@ class _Checker:
         def across(level: Expr) -> Sequence[Expr]:
             return [dot(flux, [derivative(level, axis) for axis in axes])]
 
-        for what, formulas, watched in (("it", [exact], None), ("diffusion * grad u", flux, across)):
+        for what, formulas, watched in (
+            ("it", [exact], None),
+            ("diffusion * grad u", flux, across),
+        ):
             for axis, ends in zip(axes, space.mesh.p, strict=True):
                 margin = 1e-6 * np.ptp(ends)
                 span = (ends.min() + margin, ends.max() - margin)
@@ -195,15 +226,25 @@ class _Checker:
     def _continuous_in_time(self, key: Key, exact: Expr, end_time: float, lines: Point) -> None:
         self._finite(key, exact, lines | {TIME: np.array([[0.0], [end_time]])})
         for found in find_jumps([exact], TIME, (0, end_time), lines):
-            raise self.document.error(key, _JUMPS_IN_TIME.format(_at(found, int(found[TIME].argmin()))))
+            raise self.document.error(
+                key, _JUMPS_IN_TIME.format(_at(found, int(found[TIME].argmin())))
+            )
 
     def _finite(self, key: Key, formula: Expr, point: Point) -> None:
-        point = dict(zip(point, (a.ravel() for a in np.broadcast_arrays(*point.values())), strict=True))
+        point = dict(
+            zip(point, (a.ravel() for a in np.broadcast_arrays(*point.values())), strict=True)
+        )
         for index in np.flatnonzero(~np.isfinite(evaluate([formula], point)[0])):
             raise self.document.error(key, f"this is not finite at {_at(point, int(index))}.")
 
     def _agree(
-        self, key: Key, what: str, point: Point, a: np.ndarray | float, b: np.ndarray, terms: np.ndarray | float
+        self,
+        key: Key,
+        what: str,
+        point: Point,
+        a: np.ndarray | float,
+        b: np.ndarray,
+        terms: np.ndarray | float,
     ) -> None:
         """Up to rounding. `terms` is the size of the terms that may have cancelled."""
         a, size = np.broadcast_to(a, b.shape), abs(a) + abs(b)
@@ -211,7 +252,9 @@ class _Checker:
         if (wrong := ~(abs(a - b) <= allowed)).any():
             index = int(np.argmax(np.where(wrong, np.nan_to_num(abs(a - b), nan=np.inf), -1)))
             place = _at(point, index) or "t = 0"
-            raise self.document.error(key, f"{what} at {place}: {a[index]:.9g} against {b[index]:.9g}.")
+            raise self.document.error(
+                key, f"{what} at {place}: {a[index]:.9g} against {b[index]:.9g}."
+            )
 
 
 def _at(point: Mapping[Expr, np.ndarray], index: int) -> str:

@@ -56,7 +56,9 @@ class Rule:
         """The derivative of `vector` by the degrees of freedom, row by row."""
         terms = self._pulled_back(integrand)
         size = len(terms)
-        slopes = [finite_or_zero(slope) for name in _JET[:size] for slope in derivatives(terms, name)]
+        slopes = [
+            finite_or_zero(slope) for name in _JET[:size] for slope in derivatives(terms, name)
+        ]
         at_points = self._at_points(slopes, values)
         columns = [
             self._tested(
@@ -80,7 +82,9 @@ class Rule:
     def _at_points(self, formulas: Sequence[Expr], values: Sequence[Expr]) -> list[list[Expr]]:
         results = []
         for q, point in enumerate(self.points.T):
-            known = {SPACE[i]: ORIGIN[i] + dot(point, EDGES[i][: len(point)]) for i in range(len(point))}
+            known = {
+                SPACE[i]: ORIGIN[i] + dot(point, EDGES[i][: len(point)]) for i in range(len(point))
+            }
             if values:
                 known |= {_JET[i]: dot(row, values) for i, row in enumerate(self.shapes[:, q].T)}
             results.append(substitute(formulas, known))

@@ -111,7 +111,9 @@ class Galerkin:
     def solve_mass(self, block: Block) -> Sequence[Call]:
         def subtract(target: str, other: str) -> Call:
             change = -symbol(Place(other, stride=1))
-            return Program([Store(Place(target, stride=1), change, add=True)])(self.free, block.arrays)
+            return Program([Store(Place(target, stride=1), change, add=True)])(
+                self.free, block.arrays
+            )
 
         return [
             *self.mass(block, block.v, block.residual),
@@ -172,10 +174,15 @@ class Galerkin:
         costly = dependents(formulas, times) & dependents(formulas, region.geometry)
         costly -= dependents(formulas, values)
         kept, stores = hoist(
-            stores, lambda node: node in costly and node.op in LIBRARY, lambda i, n: Place("kept", i, n)
+            stores,
+            lambda node: node in costly and node.op in LIBRARY,
+            lambda i, n: Place("kept", i, n),
         )
         indices = {"rows": region.rows, "slots": self._slots(*pairs(region.rows))}
-        loops = (Loop(part, times, region.geometry, indices) for part in (kept, stores[:size], stores[size:]))
+        loops = (
+            Loop(part, times, region.geometry, indices)
+            for part in (kept, stores[:size], stores[size:])
+        )
         return _Term(*loops, kept=len(kept) * len(region.rows))
 
     def _boundary_values(self, times: Sequence[Expr]) -> list[Loop]:
@@ -205,7 +212,9 @@ class Galerkin:
     def _linear_jacobian(self) -> tuple[Program, dict[str, np.ndarray]]:
         """The program that stores M + h K, and the arrays that it reads."""
         mass, stiffness = (symbol(Place(name, stride=1, shared=True)) for name in ("M", "K"))
-        program = Program([Store(Place("entries", stride=1, through="slots"), mass + _H * stiffness)])
+        program = Program(
+            [Store(Place("entries", stride=1, through="slots"), mass + _H * stiffness)]
+        )
         slots = self._slots(*self.space.mass[: self.free].tocoo().coords)
         return program, {"M": self._mass.values, "K": self._stiffness, "slots": slots}
 

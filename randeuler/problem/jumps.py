@@ -46,7 +46,9 @@ def find_jumps(
             yield {name: values[jumps] for name, values in point.items()}
 
 
-def _bisect(switch: Expr, variable: Expr, point: Point, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+def _bisect(
+    switch: Expr, variable: Expr, point: Point, low: np.ndarray, high: np.ndarray
+) -> np.ndarray:
     before = evaluate([switch], point | {variable: low})[0]
     for _ in range(52):
         middle = (low + high) / 2

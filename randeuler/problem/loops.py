@@ -29,14 +29,18 @@ class Loop:
         values = [store.value for store in stores]
         changing = dependents(values, symbols(values) - geometry.keys())
         fixed, stores = hoist(
-            stores, lambda node: node not in changing, lambda i, n: Place("table", i, n, shared=True)
+            stores,
+            lambda node: node not in changing,
+            lambda i, n: Place("table", i, n, shared=True),
         )
         table = evaluate([store.value for store in fixed], geometry)
         self._arrays = {**indices, "table": np.ascontiguousarray(table.T)}
 
         values = [store.value for store in stores]
         local = dependents(values, symbols(values) - set(times))
-        timed, stores = hoist(stores, lambda node: node not in local, lambda i, _: Place("timed", i))
+        timed, stores = hoist(
+            stores, lambda node: node not in local, lambda i, _: Place("timed", i)
+        )
         self._timed, self._ahead, self._body = len(timed), Program(timed), Program(stores)
 
     def bind(self, arrays: Mapping[str, np.ndarray]) -> tuple[Call, Call]:

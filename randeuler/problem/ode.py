@@ -60,11 +60,16 @@ class FormulaSystem(System):
     def for_scipy(self) -> tuple[Callable[..., Any], Callable[..., Any] | None]:
         """fun(t, y) and jac(t, y), compiled."""
         size, point = self.free, np.empty(self.free + 1)
-        loads = {name: symbol(Place("point", i, shared=True)) for i, name in enumerate([TIME, *self.unknowns])}
+        loads = {
+            name: symbol(Place("point", i, shared=True))
+            for i, name in enumerate([TIME, *self.unknowns])
+        }
 
         def function(entries: dict[int, Expr], *shape: int) -> Callable[..., Any]:
             values, result = substitute(list(entries.values()), loads), packs(*shape)
-            stores = [Store(Place("result", i), value) for i, value in zip(entries, values, strict=True)]
+            stores = [
+                Store(Place("result", i), value) for i, value in zip(entries, values, strict=True)
+            ]
             call = Program(stores)(1, {"point": point, "result": result})
 
             def at(t: float, y: np.ndarray) -> np.ndarray:

@@ -72,7 +72,9 @@ class PythonSystem(System):
     ) -> "PythonSystem":
         size = len(initial)
 
-        def prepared(name: str, function: Any, extra: tuple[Any, ...], outputs: int) -> UserFunction:
+        def prepared(
+            name: str, function: Any, extra: tuple[Any, ...], outputs: int
+        ) -> UserFunction:
             UserFunction(name, function, extra, outputs, None)(start, initial)
             code = compile_function(function, extra, size, outputs)
             return UserFunction(name, function, extra, outputs, code)

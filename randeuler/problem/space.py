@@ -78,7 +78,9 @@ class Space:
     def cells(self) -> Region:
         """In the order of their rows, so that a loop over them stays in the processor's cache."""
         rule = Rule(self.element, *get_quadrature(self.mesh.refdom, self._order))
-        return self._region(rule, np.argsort(self.row_of_node[self.cell_nodes].min(axis=1), stable=True))
+        return self._region(
+            rule, np.argsort(self.row_of_node[self.cell_nodes].min(axis=1), stable=True)
+        )
 
     def sides(self, facets: np.ndarray) -> Iterator[Region]:
         """These boundary facets, grouped by the corner of their cell that they lie opposite."""

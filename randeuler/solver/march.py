@@ -61,11 +61,18 @@ class March:
     """`observers` are called at the start and after every step."""
 
     def __init__(
-        self, problem: Problem, tableau: Tableau, grid: Grid, block: Block, observers: Sequence[Call]
+        self,
+        problem: Problem,
+        tableau: Tableau,
+        grid: Grid,
+        block: Block,
+        observers: Sequence[Call],
     ) -> None:
         self.block, self.outcome = block, Outcome()
         self._problem, self._grid, self._observers = problem, grid, observers
-        steady = problem.has_constant_jacobian and tableau.has_fixed_diagonal and grid.step_size != 0
+        steady = (
+            problem.has_constant_jacobian and tableau.has_fixed_diagonal and grid.step_size != 0
+        )
         self._linear = problem.linear_solver(block, steady)
         self._newton = Newton.allocate(problem, block, self._linear, steady)
         count, tau = len(tableau.b), packs(block.packs)
@@ -114,9 +121,13 @@ class March:
         else:
             rule = RECOVERED_SLOPE if tableau.smallest_diagonal[index] > 0.05 else EVALUATED_SLOPE
         mass_times_v = routine(problem.mass(block, block.v, slope))
-        return Stage(implicit, rule, row, routine(calls.prepare), equation, routine(solve), mass_times_v)
+        return Stage(
+            implicit, rule, row, routine(calls.prepare), equation, routine(solve), mass_times_v
+        )
 
-    def blocks(self, seed: int, samples: int, label: str = "", purpose: int = RUN) -> Iterator[range]:
+    def blocks(
+        self, seed: int, samples: int, label: str = "", purpose: int = RUN
+    ) -> Iterator[range]:
         """March each block to the end, and yield its samples' numbers while it holds them."""
         progress, width, steps = Progress(label), self.block.packs * LANES, self._grid.steps
         stride = 1
@@ -158,7 +169,9 @@ class March:
         outcome.samples += samples
         outcome.not_finite += int((block.status == NOT_FINITE).sum())
         outcome.unsolved += int((block.status == UNSOLVED).sum())
-        outcome.stopped_at = float(np.fmin.reduce(block.stopped_at, None, initial=outcome.stopped_at))
+        outcome.stopped_at = float(
+            np.fmin.reduce(block.stopped_at, None, initial=outcome.stopped_at)
+        )
         outcome.evaluations += float(block.evaluations.sum())
         outcome.iterations += float(block.iterations.sum())
         outcome.slack = max(outcome.slack, float(block.slack.max()))

@@ -41,7 +41,9 @@ class ErrorTally(Record):
 
     @staticmethod
     def allocate(block: Block, steps: int) -> "ErrorTally":
-        return ErrorTally(block, packs(2, block.packs), packs(block.packs), np.empty((steps + 1, 2)))
+        return ErrorTally(
+            block, packs(2, block.packs), packs(block.packs), np.empty((steps + 1, 2))
+        )
 
 
 @Kernel

@@ -17,6 +17,9 @@ class Moments:
     def none() -> "Moments":
         return Moments(0, np.zeros(()), np.zeros(()))
 
+    def __getitem__(self, index: int | np.ndarray) -> "Moments":
+        return Moments(self.count, self.mean[index], self.std[index])
+
     def __add__(self, other: "Moments") -> "Moments":
         if not self.count:
             return Moments(other.count, other.mean.copy(), other.std.copy())
@@ -26,7 +29,9 @@ class Moments:
             shift = other.mean - self.mean
             # In units of the largest part, since the squares of an unstable scheme would overflow.
             unit = np.maximum(np.maximum(self.std, other.std), np.maximum(abs(shift), 1e-300))
-            variance = own * (self.std / unit) ** 2 + new * ((other.std / unit) ** 2 + own * (shift / unit) ** 2)
+            variance = own * (self.std / unit) ** 2 + new * (
+                (other.std / unit) ** 2 + own * (shift / unit) ** 2
+            )
             return Moments(count, self.mean + new * shift, unit * np.sqrt(variance))
 
     @property

@@ -1,6 +1,7 @@
 """The plan: which files make up a study's results. It is all that aggregation needs beside them."""
 
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -50,6 +51,7 @@ class Plan(BaseModel):
     seeds: list[int]
     samples_per_seed: int
     notes: list[str]
+    warnings: list[str] = []  # from the checks of the mathematics
     cases: list[PlannedCase]
 
     @property
@@ -72,13 +74,27 @@ class Plan(BaseModel):
     @property
     def tables(self) -> list[str]:
         names = ["errors.nc", "errors.csv", "errors.md", "errors.tex", "errors.txt", "orders.csv"]
-        names += ["work.csv", "solution.nc", "verdict.json"]
-        return names + ["reference.nc"] * bool(self.cases[0].reference) + ["mesh_orders.csv"] * self.sweeps_mesh
+        names += ["work.csv", "solution.nc", "failures.txt"]
+        return (
+            names
+            + ["reference.nc"] * bool(self.cases[0].reference)
+            + ["mesh_orders.csv"] * self.sweeps_mesh
+        )
 
     @property
     def file_name(self) -> str:
         """It changes with the plan and with the code that aggregates, which then runs again."""
-        return f"plan-{fingerprint(self.model_dump_json(), report_fingerprint())}.json"
+        content = self.model_dump_json(exclude={"warnings"})
+        return f"plan-{fingerprint(content, report_fingerprint())}.json"
+
+    @property
+    def job_files(self) -> list[str]:
+        paths = []
+        for case in self.cases:
+            paths += [case.baseline, *filter(None, [case.reference]), *case.comparisons.values()]
+            for scheme in case.schemes.values():
+                paths += [path for seeds in scheme.runs.values() for path in seeds]
+        return list(dict.fromkeys(paths))
 
 
 def check_version(path: Path, version: Any) -> None:
@@ -94,6 +110,13 @@ def write_plan(plan: Plan, folder: Path) -> None:
     for other in folder.glob("plan-*.json"):
         other.unlink(missing_ok=True)
     write_text(folder / plan.file_name, plan.model_dump_json(indent=1))
+
+
+def refuse_newer(folder: Path) -> None:
+    """Results of a newer format must not be overwritten."""
+    for path in folder.glob("plan-*.json"):
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            check_version(path, json.loads(path.read_bytes())["format_version"])
 
 
 def read_plan(folder: Path) -> Plan:

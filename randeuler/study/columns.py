@@ -134,7 +134,9 @@ def _find_header(path: Path, text: str, names: Sequence[str]) -> tuple[str, int,
     ]
     if not splits:
         raise InputError(f"{path}: the file is empty.")
-    return max(splits, key=lambda split: (len(wanted & set(map(_folded, split[2]))), len(split[2]) > 1))
+    return max(
+        splits, key=lambda split: (len(wanted & set(map(_folded, split[2]))), len(split[2]) > 1)
+    )
 
 
 def _position(path: Path, line: int, header: list[str], name: str) -> int:

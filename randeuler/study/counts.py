@@ -39,7 +39,9 @@ def _doubling(first: int, last: int) -> list[int]:
     while values[-1] < last:
         values.append(2 * values[-1])
     if values[-1] != last:
-        raise InputError(f"'a .. b' means a, 2a, 4a, ..., b, but doubling {first} never gives {last}.")
+        raise InputError(
+            f"'a .. b' means a, 2a, 4a, ..., b, but doubling {first} never gives {last}."
+        )
     return values
 
 

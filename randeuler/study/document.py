@@ -55,7 +55,9 @@ def read_document(path: Path) -> Document:
     except yaml.YAMLError as error:
         raise LocatedError(f"{path}{_describe(error, text)}") from None
     if not isinstance(root, yaml.MappingNode):
-        raise document.error((), "a study file must hold keys such as 'ode', 'schemes' and 'steps'.")
+        raise document.error(
+            (), "a study file must hold keys such as 'ode', 'schemes' and 'steps'."
+        )
     document.content = _convert(document, root, ())
     return document
 
@@ -64,9 +66,15 @@ def _describe(error: yaml.YAMLError, text: str) -> str:
     if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
         return f": not valid YAML: {str(error).splitlines()[0]}."
     line = error.problem_mark.line
-    context = f" {error.context} from line {error.context_mark.line + 1}" if error.context_mark else ""
+    context = (
+        f" {error.context} from line {error.context_mark.line + 1}" if error.context_mark else ""
+    )
     tabs = "\t" in "".join(text.split("\n")[line : line + 1])
-    hint = "Indent with spaces, not tabs." if tabs else "Check the indentation, or put quotes around text."
+    hint = (
+        "Indent with spaces, not tabs."
+        if tabs
+        else "Check the indentation, or put quotes around text."
+    )
     return f", line {line + 1}: not valid YAML: {error.problem}{context}. {hint}"
 
 

@@ -97,7 +97,9 @@ class Pde:
 
     def at(self, solution: Expr, formulas: Sequence[Expr]) -> list[Expr]:
         """The formulas with this function of t and space in the place of u."""
-        slopes = {name: derivative(solution, axis) for name, axis in zip(GRADIENT, SPACE, strict=True)}
+        slopes = {
+            name: derivative(solution, axis) for name, axis in zip(GRADIENT, SPACE, strict=True)
+        }
         return substitute(formulas, {FIELD: solution} | slopes)
 
     def source_for(self, solution: Expr) -> Expr:
@@ -108,7 +110,12 @@ class Pde:
     def identity(self) -> object:
         """All that the results depend on."""
         formulas = [entry for row in self.diffusion for entry in row]
-        formulas += [self.reaction, self.source, self.initial, *([self.exact] if self.exact else [])]
+        formulas += [
+            self.reaction,
+            self.source,
+            self.initial,
+            *([self.exact] if self.exact else []),
+        ]
         boundary = [(c.boundary, c.is_value, digest([c.formula])) for c in self.conditions]
         mesh = (self.mesh.shape, self.mesh.level, self.mesh.size, self.mesh.content)
         return self.end_time, mesh, self.degree, digest(formulas), boundary

@@ -42,11 +42,15 @@ def read_gmsh(path: Path, content: str) -> MeshFile:
         )
     cells = _distinct(raw.cells_dict[kinds[0]])
     if cells.min() < 0 or cells.max() >= len(raw.points) or not np.isfinite(raw.points).all():
-        raise InputError(f"{path}: malformed mesh: a cell has a node that is missing or not finite.")
+        raise InputError(
+            f"{path}: malformed mesh: a cell has a node that is missing or not finite."
+        )
     used, renumbered = np.unique(cells, return_inverse=True)
     points = raw.points[used]
     if np.ptp(points[:, dimension:], axis=0).sum() > 1e-9 * np.ptp(points):
-        raise InputError(f"{path}: a mesh of dimension {dimension} must lie along {'xy'[:dimension]}.")
+        raise InputError(
+            f"{path}: a mesh of dimension {dimension} must lie along {'xy'[:dimension]}."
+        )
     edges = raw.points[cells[:, 1:], :dimension] - raw.points[cells[:, :1], :dimension]
     flat = abs(np.linalg.det(edges)) <= 1e-13 * np.linalg.norm(edges, axis=2).prod(axis=1)
     if flat.any():

@@ -37,7 +37,11 @@ class Job:
 
     @property
     def needs(self) -> list[str]:
-        return [Job("reference", self.case).path] if self.case.reference and self.kind != "reference" else []
+        return (
+            [Job("reference", self.case).path]
+            if self.case.reference and self.kind != "reference"
+            else []
+        )
 
     @property
     def seconds(self) -> float:
@@ -50,7 +54,12 @@ class Job:
         elif reference:
             equation = reference.equation
             if self.kind == "reference":
-                work = 2.0 * reference.steps * max(reference.samples, 8) * len(reference.candidates) ** 2
+                work = (
+                    2.0
+                    * reference.steps
+                    * max(reference.samples, 8)
+                    * len(reference.candidates) ** 2
+                )
         rows = rows_of(equation)
         if isinstance(equation, Ode):
             return work * rows * (1e-7 + 2e-9 * rows if isinstance(equation.rhs, tuple) else 5e-5)

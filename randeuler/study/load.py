@@ -36,7 +36,9 @@ def load_studies(patterns: str | Path | Sequence[str | Path]) -> list[Study]:
     """The studies that these paths or globs name."""
     paths: dict[Path, Path] = {}
     for pattern in [patterns] if isinstance(patterns, str | Path) else patterns:
-        found = [pattern] if Path(pattern).exists() else sorted(glob.glob(str(pattern), recursive=True))
+        found = (
+            [pattern] if Path(pattern).exists() else sorted(glob.glob(str(pattern), recursive=True))
+        )
         if not found:
             raise InputError(f"{pattern}: no such study file.")
         paths |= {Path(path).resolve(): Path(path) for path in found}
@@ -86,7 +88,7 @@ class _Loader:
             name=document.path.stem,
             title=" ".join((file.title or document.path.stem).split()),
             document=document,
-            settings=file.model_dump(exclude_none=True)
+            settings=file.model_dump(exclude_none=True, serialize_as_any=True)
             | {"steps": steps, "seeds": seeds, "samples_per_seed": samples},
             sweep=sweep,
             cases=cases,
@@ -114,7 +116,9 @@ class _Loader:
         for key, texts in given.items():
             with self.document.at("sweep", key):
                 if plain(key) in _TAKEN:
-                    raise InputError(f"the result files already use the name '{key}'. Choose another.")
+                    raise InputError(
+                        f"the result files already use the name '{key}'. Choose another."
+                    )
                 sweep[plain(key)] = values = sorted(map(scope.constant, texts))
                 if len(set(values)) < len(values):
                     raise InputError("duplicate value: one is listed twice.")
@@ -142,7 +146,9 @@ class _Loader:
         with self.document.at(*key):
             return scheme.tableau(None if scheme.name in SCHEMES else scope)
 
-    def _cases(self, swept: dict[str, float], schemes: list[Scheme], steps: list[int]) -> list[Case]:
+    def _cases(
+        self, swept: dict[str, float], schemes: list[Scheme], steps: list[int]
+    ) -> list[Case]:
         document, file = self.document, self.file
         scope = names.new_scope(document, file, swept)
         signals = self._signals(scope)
@@ -157,7 +163,9 @@ class _Loader:
                 for name, variable in names.variables(meshes[0].dimension).items():
                     names.declare(scope, name, variable, "a variable of the PDE")
             constants = names.constants(document, file, scope) | swept
-            equations = [resolve_pde(document, file.pde, scope, mesh, boundaries) for mesh in meshes]
+            equations = [
+                resolve_pde(document, file.pde, scope, mesh, boundaries) for mesh in meshes
+            ]
         for key, signal in signals.items():
             with document.at("signals", key):
                 signal.check_covers(equations[0].end_time)
@@ -199,21 +207,31 @@ class _Loader:
             most = _REFERENCE_ROWS[equation.mesh.dimension - 1]
             equation = [finer[0], *(each for each in finer if rows_of(each) <= most)][-1]
             with self.document.at("pde", "mesh"):
-                limits.enforce(equation.mesh.cells, limits.MESH_CELLS, "cells in the reference's mesh")
+                limits.enforce(
+                    equation.mesh.cells, limits.MESH_CELLS, "cells in the reference's mesh"
+                )
         with self.document.at(*(("reference", "steps") if section.steps else ("steps",))):
             text = section.steps or str(16 * steps[-1])
             total = count(scope, text, 1, limits.REFERENCE_STEPS, "steps of the reference")
             if total < 4 * steps[-1]:
                 total = 4 * steps[-1]
-                self.notes[f"The reference takes {total} steps, the fewest that show its error."] = None
+                self.notes[
+                    f"The reference takes {total} steps, the fewest that show its error."
+                ] = None
             values = sum(steps) * rows_of(equation)
-            limits.enforce(values, limits.REFERENCE_VALUES, "values (times by unknowns) in the reference")
+            limits.enforce(
+                values, limits.REFERENCE_VALUES, "values (times by unknowns) in the reference"
+            )
         with self.document.at("reference", "samples"):
             default = "16" if isinstance(equation, Pde) else "64"
-            samples = count(scope, section.samples or default, 1, limits.SAMPLES_PER_SEED, "samples")
+            samples = count(
+                scope, section.samples or default, 1, limits.SAMPLES_PER_SEED, "samples"
+            )
         tableaux = {scheme.name: self._tableau(key, scheme, scope) for scheme in candidates}
         if not all(tableau.randomized for tableau in tableaux.values()):
-            self.notes["The reference is not randomized, so rough data can fool it unnoticed."] = None
+            self.notes["The reference is not randomized, so rough data can fool it unnoticed."] = (
+                None
+            )
         return Reference(equation, tableaux, total, samples, tuple(steps))
 
     def _expectations(self, scope: Scope, cases: list[Case], steps: list[int]) -> list[Expectation]:

@@ -30,7 +30,11 @@ def variables(dimension: int) -> dict[str, Expr]:
 def check_declarations(document: Document, file: StudyFile) -> None:
     """Refuse a name with two meanings. Only a sweep may override a parameter."""
     owners = {"t": "the time"} | ({"u": "the unknown", "x": "a coordinate"} if file.pde else {})
-    sections = {"parameters": file.parameters, "definitions": file.definitions, "signals": file.signals}
+    sections = {
+        "parameters": file.parameters,
+        "definitions": file.definitions,
+        "signals": file.signals,
+    }
     for section, entries in (*sections.items(), ("sweep", file.sweep)):
         for key in entries or {}:
             with document.at(section, key):
@@ -44,16 +48,22 @@ def new_scope(document: Document, file: StudyFile, swept: Mapping[str, float]) -
     """A scope that knows t, the parameters and the definitions."""
     scope = Scope({"t": TIME} | {name: number(value) for name, value in swept.items()})
     for key, text in (file.parameters or {}).items():
-        scope.definitions[plain(key)] = Definition(text, (), partial(document.at, "parameters", key))
+        scope.definitions[plain(key)] = Definition(
+            text, (), partial(document.at, "parameters", key)
+        )
     for key, text in (file.definitions or {}).items():
         name, arguments = _head(key)
-        scope.definitions[name] = Definition(text, arguments, partial(document.at, "definitions", key))
+        scope.definitions[name] = Definition(
+            text, arguments, partial(document.at, "definitions", key)
+        )
     return scope
 
 
 def declare(scope: Scope, name: str, value: Expr, role: str) -> None:
     if name in scope.values or name in scope.definitions:
-        raise InputError(f"'{name}' is {role}, so it cannot also be t, a parameter or a definition.")
+        raise InputError(
+            f"'{name}' is {role}, so it cannot also be t, a parameter or a definition."
+        )
     scope.values[name] = value
 
 

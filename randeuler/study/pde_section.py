@@ -31,14 +31,18 @@ def resolve_meshes(
             path = document.path.parent / section.file
             read_bytes(path, limits.DATA_BYTES)
             mesh = read_gmsh(path, content := file_fingerprint(path))
-        first = MeshSpec("file", 0, mesh.points.shape[1], len(mesh.cells), (), path.absolute(), content)
+        first = MeshSpec(
+            "file", 0, mesh.points.shape[1], len(mesh.cells), (), path.absolute(), content
+        )
         levels = counts(document, (*key, "refine"), section.refine or "0", scope, 0, 30)
         meshes, names = [first.finer(level) for level in levels], list(mesh.boundaries)
     elif section.shape and section.cells and given <= {"shape", "cells", "size"}:
         meshes = _shapes(document, section, scope)
         names = [name for pair in SIDES[: meshes[0].dimension] for name in pair]
     else:
-        raise document.error(key, "give 'shape' and 'cells' (and 'size'), or 'file' (and 'refine').")
+        raise document.error(
+            key, "give 'shape' and 'cells' (and 'size'), or 'file' (and 'refine')."
+        )
     with document.at(*key):
         limits.enforce(meshes[-1].cells, limits.MESH_CELLS, "cells in the mesh")
     return meshes, names
@@ -81,9 +85,13 @@ def resolve_pde(
         diffusion = tuple(tuple(scalar if i == j else ZERO for j in axes) for i in axes)
     elif [len(row) for row in section.diffusion] == [len(axes)] * len(axes):
         rows = section.diffusion
-        diffusion = tuple(tuple(formula(("diffusion", i, j), rows[i][j]) for j in axes) for i in axes)
+        diffusion = tuple(
+            tuple(formula(("diffusion", i, j), rows[i][j]) for j in axes) for i in axes
+        )
     else:
-        raise document.error(("pde", "diffusion"), f"the matrix must be {len(axes)} by {len(axes)}.")
+        raise document.error(
+            ("pde", "diffusion"), f"the matrix must be {len(axes)} by {len(axes)}."
+        )
     exact = formula(("exact",), section.exact, data) if section.exact else None
     initial = formula(("initial",), section.initial, data) if section.initial else exact or ZERO
     pde = Pde(

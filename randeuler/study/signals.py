@@ -40,7 +40,9 @@ class Signal:
     def check_covers(self, end_time: float) -> None:
         needed = f"but the table must cover t = 0 to {end_time:g}."
         if self.times[0] > 0:
-            raise InputError(f"{self.row(0)}: the first value is at t = {self.times[0]:g}, {needed}")
+            raise InputError(
+                f"{self.row(0)}: the first value is at t = {self.times[0]:g}, {needed}"
+            )
         if self.times[-1] < end_time * (1 - 1e-12):
             last = f"the last value is at t = {self.times[-1]:.10g}"
             raise InputError(f"{self.row(len(self.times) - 1)}: {last}, {needed}")
@@ -63,7 +65,9 @@ def inline_signal(section: SignalSection, scope: Scope) -> Signal:
         except ValueError:
             return scope.constant(text)
 
-    times, values = (np.array([*map(read, texts or ())]) for texts in (section.times, section.values))
+    times, values = (
+        np.array([*map(read, texts or ())]) for texts in (section.times, section.values)
+    )
     if len(times) != len(values):
         raise InputError(f"there are {len(times)} times but {len(values)} values.")
     return _checked(Signal(times, values, section.interpolate == "hold", lambda i: f"row {i + 1}"))

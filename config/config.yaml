@@ -1,0 +1,3 @@
+studies:
+  - config/studies/*.yaml
+results: results

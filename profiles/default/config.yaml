@@ -1,0 +1,5 @@
+# Jobs are short, and their kernels release the interpreter lock. As threads of one process they
+# share imports and compiled code. Keep default-resources out: it would replace a cluster profile's.
+force-use-threads: true
+scheduler: greedy
+rerun-incomplete: true

@@ -1,0 +1,159 @@
+"""The results as datasets: errors.nc, solution.nc and reference.nc."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from randeuler.analysis.results import CaseResults, Results
+from randeuler.store.netcdf import described, provenance
+
+_NORMS = {
+    "final": "root-mean-square error at the final time",
+    "max": "largest root-mean-square error over the times of the grid",
+    "energy": "root-mean-square error of the gradient, integrated over time",
+}
+_FLAGS = "ok, diverged, failed, stalled or floor"
+_MESH = ("x", "y", "z", "cell_nodes")
+
+
+def errors_dataset(results: Results) -> xr.Dataset:
+    plan, axes = results.plan, _swept_axes(results)
+    if plan.sweeps_mesh:
+        sizes = {tuple(case.mesh_size for case in family) for family in results.families}
+        axes["mesh_size" if len(sizes) == 1 else "mesh"] = list(range(len(results.families[0])))
+    shape = tuple(map(len, axes.values()))
+
+    def per_case(long_name: str, value: Callable[[CaseResults], Any], *dims: str) -> xr.Variable:
+        """Over those of the swept dimensions that it depends on."""
+        values = np.array([value(case) for case in results.cases])
+        variable = described(values.reshape(shape + values.shape[1:]), (*axes, *dims), long_name)
+        for axis in axes:
+            if (variable == variable.isel({axis: 0})).all():
+                variable = variable.isel({axis: 0})
+        return variable
+
+    def per_row(long_name: str, values: Callable[[CaseResults, str], Sequence[Any]]) -> xr.Variable:
+        table = np.array([[values(case, name) for name in plan.schemes] for case in results.cases])
+        table = np.moveaxis(table, 0, -1).reshape(*table.shape[1:], *shape)
+        return described(table, ("scheme", "steps", *axes), long_name)
+
+    def of_norm(norm: str) -> dict[str, xr.Variable]:
+        def part(long_name: str, name: str) -> xr.Variable:
+            return per_row(
+                long_name, lambda c, s: [getattr(r.estimate, name) for r in c.curves[s, norm].rows]
+            )
+
+        return {
+            f"error_{norm}": part(_NORMS[norm], "error"),
+            f"error_{norm}_low": part(f"lower end of the 95% interval of error_{norm}", "low"),
+            f"error_{norm}_high": part(f"upper end of the 95% interval of error_{norm}", "high"),
+            f"order_{norm}": per_row(
+                "order against the previous step count", lambda c, s: c.curves[s, norm].orders
+            ),
+            f"flag_{norm}": per_row(
+                _FLAGS, lambda c, s: [r.cause.flag for r in c.curves[s, norm].rows]
+            ),
+        }
+
+    def counter(long_name: str, name: str) -> xr.Variable:
+        return per_row(long_name, lambda c, s: [getattr(c.runs[s, n], name) for n in plan.steps])
+
+    variables = {name: each for norm in plan.norms for name, each in of_norm(norm).items()} | {
+        "samples": counter("number of samples", "samples"),
+        "evaluations": counter("evaluations of the right-hand side per sample", "evaluations"),
+        "iterations": counter("Newton iterations per sample", "iterations"),
+    }
+    steps = np.array(plan.steps, np.int32)
+    coords = _coordinates(results) | {
+        "steps": described(steps, "steps", "number of time steps"),
+        "step_size": per_case("step size", lambda case: case.planned.end_time / steps, "steps"),
+    }
+    if plan.mesh_key:
+        level = {"cells": "cells per side", "refine": "refinements of the mesh"}[plan.mesh_key]
+        coords["mesh_size"] = per_case("longest edge of the mesh", lambda case: case.mesh_size)
+        coords[plan.mesh_key] = per_case(level, lambda case: case.planned.mesh_level)
+    return xr.Dataset(variables, coords, _attributes(results))
+
+
+def solution_dataset(results: Results) -> xr.Dataset:
+    plan = results.plan
+
+    def of_case(case: CaseResults) -> xr.Dataset:
+        solutions = [case.solutions[name] for name in plan.schemes]
+        moments = xr.concat(
+            [each[["mean", "std"]] for each in solutions], "scheme", data_vars="all"
+        )
+        return moments.assign(
+            {"exact" if case.reference is None else "reference": solutions[0]["truth"]}
+        )
+
+    stacked = _stacked(
+        results, [of_case(c) for c in results.finest], [c.baseline for c in results.finest]
+    )
+    stacked = stacked.assign_coords(_coordinates(results)).transpose("scheme", ...)
+    return stacked.assign_attrs(steps=np.int32(plan.steps[-1]))
+
+
+def reference_dataset(results: Results) -> xr.Dataset:
+    references = [case.reference for case in results.finest if case.reference is not None]
+
+    def with_settings(reference: xr.Dataset) -> xr.Dataset:
+        return reference.drop_vars(_MESH, errors="ignore").assign(
+            reference_scheme=described(reference.attrs["scheme"], (), "scheme of the reference"),
+            reference_steps=described(reference.attrs["steps"], (), "steps of the reference"),
+            reference_samples=described(reference.attrs["samples"], (), "samples of the reference"),
+        )
+
+    stacked = _stacked(results, [*map(with_settings, references)], references)
+    return stacked.assign_coords({k: v for k, v in _coordinates(results).items() if k != "scheme"})
+
+
+def _swept_axes(results: Results) -> dict[str, list[float]]:
+    plan = results.plan
+    return {name: sorted({case.swept[name] for case in plan.cases}) for name in plan.sweep}
+
+
+def _coordinates(results: Results) -> dict[str, xr.Variable]:
+    axes = _swept_axes(results).items()
+    swept = {name: described(values, name, f"swept parameter {name}") for name, values in axes}
+    return {"scheme": described(results.plan.schemes, "scheme", "scheme")} | swept
+
+
+def _attributes(results: Results) -> dict[str, Any]:
+    return provenance(results.plan.title, results.plan.study, results.plan.seeds)
+
+
+def _stacked(results: Results, parts: list[xr.Dataset], labelled: list[xr.Dataset]) -> xr.Dataset:
+    """Along the swept dimensions, with the components' names or the mesh that `labelled` holds.
+
+    Times that differ are merged. Meshes that differ are padded, with -1 in `cell_nodes`.
+    """
+    labels = [
+        xr.Dataset(
+            {name: each.variables[name] for name in (*_MESH, "component") if name in each.variables}
+        )
+        for each in labelled
+    ]
+    shared = all(each.equals(labels[0]) for each in labels)
+    if not shared:
+        parts = [part.merge(mesh) for part, mesh in zip(parts, labels, strict=True)]
+        parts = [
+            part.assign_coords({d: np.arange(part.sizes[d]) for d in ("node", "cell")})
+            for part in parts
+        ]
+    for name, values in reversed(_swept_axes(results).items()):
+        groups = (parts[first : first + len(values)] for first in range(0, len(parts), len(values)))
+        padding = {"cell_nodes": -1}
+        parts = [
+            xr.concat(group, name, data_vars="all", join="outer", fill_value=padding)
+            for group in groups
+        ]
+    whole = (
+        parts[0].merge(labels[0], compat="override")
+        if shared
+        else parts[0].drop_vars(["node", "cell"])
+    )
+    whole.attrs = _attributes(results)
+    return whole.set_coords([axis for axis in "xyz" if axis in labels[0]])

@@ -1,0 +1,150 @@
+"""The `randeuler` command. Its exit status is 0 if done, 1 if something failed, 2 for bad input."""
+
+import argparse
+import json
+import os
+import shlex
+import sys
+from collections import Counter
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from randeuler import bundle
+from randeuler.errors import InputError, RandeulerError, unknown
+from randeuler.store.files import claim, write_bytes
+from randeuler.store.plan import read_plan
+from randeuler.study.jobs import jobs_of
+from randeuler.study.load import load_studies
+from randeuler.tasks import Tasks, report
+
+_FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    split = words.index("--") if "--" in words else len(words)
+    options = _parser().parse_args(words[:split], argparse.Namespace(snakemake=words[split + 1 :]))
+    try:
+        return int(options.command(options))
+    except (RandeulerError, OSError) as error:
+        print(error, file=sys.stderr)
+        return _BAD_INPUT if isinstance(error, InputError) else _FAILED
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "randeuler", description="Convergence studies of randomized time stepping."
+    )
+    parser.add_argument("--version", action="version", version=version("randeuler"))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    run = commands.add_parser(
+        "run",
+        help="solve studies, and write tables and figures",
+        epilog="Arguments after -- go to Snakemake.",
+    )
+    run.add_argument("studies", nargs="+", metavar="STUDY", help="a study file, or a glob")
+    run.add_argument("--results", default="results", metavar="DIR", help="default: results")
+    run.add_argument("--cores", type=_cores, metavar="N", help="default: all")
+    run.add_argument("--profile", help="'slurm', or the folder or name of a Snakemake profile")
+    run.set_defaults(command=_run)
+
+    check = commands.add_parser("check", help="test studies and their mathematics; solve nothing")
+    check.add_argument("studies", nargs="+", metavar="STUDY", help="a study file, or a glob")
+    check.set_defaults(command=_check)
+
+    init = commands.add_parser("init", help="write a commented study file to start from")
+    names = f"one of: {', '.join(bundle.examples())}"
+    init.add_argument("example", nargs="?", default="starter", metavar="EXAMPLE", help=names)
+    init.set_defaults(command=_init)
+
+    aggregate = commands.add_parser("aggregate", help="write tables and figures from stored runs")
+    aggregate.add_argument("folder", type=Path, metavar="DIR", help="such as results/my_study")
+    aggregate.set_defaults(command=_aggregate)
+    return parser
+
+
+def _cores(text: str) -> str:
+    if text != "all" and not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"give a positive number or 'all', not '{text}'")
+    return text
+
+
+def _run(options: argparse.Namespace) -> int:
+    """Our own lock ends with the process, so Snakemake's, which a kill leaves behind, is off."""
+    from snakemake.cli import main as snakemake
+
+    config = {"studies": options.studies, "results": options.results}
+    tasks, profiles = Tasks.from_config(config), bundle.ROOT / "profiles"
+    only_looks = not {"-n", "--dry-run", "--dryrun", "--dag", "--rulegraph"}.isdisjoint(
+        options.snakemake
+    )
+    if not only_looks:
+        tasks.begin(wait=True)
+    words = ["--snakefile", bundle.snakefile(), "--workflow-profile", str(profiles / "default")]
+    if options.profile:
+        is_ours = options.profile == "slurm" and not Path("slurm/config.yaml").exists()
+        words += ["--profile", str(profiles / "slurm") if is_ours else options.profile]
+    if options.cores or not options.profile:
+        words += ["--cores", options.cores or "all"]
+    words += [
+        "--config",
+        *(f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in config.items()),
+    ]
+    status = 0
+    try:
+        snakemake([*words, "--nolock", "--no-hooks", *options.snakemake])
+    except SystemExit as end:
+        status = end.code if end.code in (0, None, _BAD_INPUT) else _FAILED  # type: ignore[assignment]
+    if not only_looks:
+        print(tasks.summary())
+    return status or 0
+
+
+def _check(options: argparse.Namespace) -> int:
+    from randeuler.problem.checks import check_study  # Numba takes a moment to import.
+
+    for study in load_studies(options.studies):
+        findings, jobs = check_study(study), jobs_of(study).values()
+        kinds = Counter(job.kind for job in jobs)
+        parts = ", ".join(
+            f"{count} {kind}{'s' * (count > 1)}" for kind, count in kinds.most_common()
+        )
+        work = sum(job.steps * job.samples for job in jobs)
+        lines = [
+            f"{study.document.path}: ok",
+            f"{len(jobs)} jobs: {parts}",
+            f"{work:,} steps over all samples, with up to {max(c.rows for c in study.cases):,} unknown(s)",
+            f"one-sided Lipschitz constant: ν ≈ {findings.nu:.3g}",
+            *["the exact solution solves the problem"] * bool(study.cases[0].equation.exact),
+            *(f"note: {note}" for note in study.notes),
+            *(f"warning: {warning}" for warning in findings.warnings),
+        ]
+        print("\n  ".join(lines))
+    return 0
+
+
+def _init(options: argparse.Namespace) -> int:
+    examples, name = bundle.examples(), options.example.removesuffix(".yaml")
+    if name not in examples:
+        raise InputError(unknown("example", name, examples))
+    files = examples[name]
+    for file in files:
+        if os.path.lexists(file.name):
+            raise InputError(f"{file.name}: exists already, and is left as it is.")
+    for file in files:
+        write_bytes(Path(file.name), file.read_bytes())
+    studies = shlex.join(file.name for file in files if file.suffix == ".yaml")
+    print(f"Wrote {', '.join(file.name for file in files)}. Next: randeuler run {studies}")
+    return 0
+
+
+def _aggregate(options: argparse.Namespace) -> int:
+    plan = read_plan(options.folder)
+    claim(options.folder, wait=True)
+    results = report(options.folder, plan, (*plan.tables, *plan.figures))
+    print((options.folder / "errors.txt").read_text(encoding="utf-8"), *results.failures, sep="\n")
+    return _FAILED if results.failures else 0

@@ -1,0 +1,1 @@
+"""One function per figure, from a study's results to a sheet of panels."""

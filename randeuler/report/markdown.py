@@ -1,0 +1,53 @@
+"""errors.md: the findings first, then the figures, then every error."""
+
+import re
+from collections.abc import Iterable
+
+from randeuler.analysis.results import Results
+from randeuler.report import findings
+from randeuler.report.captions import CAPTIONS
+from randeuler.report.tables import Table, as_text, error_tables, order_tables
+
+#: An underscore within a word has no meaning in Markdown.
+_SPECIAL = re.compile(r"[\\`*|$~#]|\[(?!-?\d)|\](?=[(\[:])|(?<![^\W_])_|_(?![^\W_])")
+_ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
+
+
+def errors_md(results: Results) -> str:
+    plan = results.plan
+    outcomes = [
+        f"{'Met' if each.is_met else 'MISSED'}: {each.sentence}" for each in results.outcomes
+    ]
+    blocks = [f"# {escaped(plan.title)}", escaped(findings.introduction(results))]
+    blocks += [_figure("convergence"), *(_table(table, "##") for table in order_tables(results))]
+    blocks += _section("Flags and warnings", findings.flag_sentences(results))
+    blocks += _section("Expectations", outcomes)
+    blocks += _section("SciPy's adaptive methods", findings.comparison_sentences(results))
+    blocks += _section("Notes", findings.notes(results))
+    blocks += ["## Errors", "Each order is against the row above. Percentages give the interval."]
+    blocks += [_table(table, "###") for table in error_tables(results)]
+    blocks += ["## Figures", *map(_figure, plan.figures[1:])]
+    return "\n\n".join(blocks) + "\n"
+
+
+def escaped(text: str) -> str:
+    """A less-than sign before a space cannot start a tag."""
+    parts = _SPECIAL.sub(r"\\\g<0>", text).split(" < ")
+    return " < ".join(part.translate(_ENTITIES) for part in parts)
+
+
+def _section(heading: str, sentences: Iterable[str]) -> list[str]:
+    items = "\n".join(f"- {escaped(sentence)}" for sentence in sentences)
+    return [f"## {heading}", items] if items else []
+
+
+def _figure(name: str) -> str:
+    return f"![{name}](figures/{name}.png)\n\n{CAPTIONS[name]}"
+
+
+def _table(table: Table, level: str) -> str:
+    lines = [table.header, ["---"] * len(table.header)]
+    lines += [[escaped(as_text(cell)) for cell in row] for row in table.rows]
+    return f"{level} {escaped(table.caption)}\n\n" + "\n".join(
+        f"| {' | '.join(line)} |" for line in lines
+    )

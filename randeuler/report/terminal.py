@@ -1,0 +1,29 @@
+"""errors.txt, which a run prints at its end."""
+
+import textwrap
+
+from randeuler.analysis.results import Results
+from randeuler.report import findings
+from randeuler.report.tables import Table, as_text, error_tables, order_tables
+
+
+def errors_txt(results: Results) -> str:
+    title, outcomes = results.plan.title, results.outcomes
+    sentences = [*findings.flag_sentences(results), *findings.notes(results)]
+    if outcomes:
+        sentences.append(f"Expectations met: {sum(o.is_met for o in outcomes)} of {len(outcomes)}.")
+    blocks = [f"{title}\n{'=' * min(len(title), 100)}\n{_wrapped(findings.introduction(results))}"]
+    blocks += map(_aligned, [*error_tables(results), *order_tables(results)])
+    return "\n\n".join([*blocks, *map(_wrapped, sentences)]) + "\n"
+
+
+def _wrapped(sentence: str) -> str:
+    return textwrap.fill(sentence, 100, break_on_hyphens=False)
+
+
+def _aligned(table: Table) -> str:
+    lines = [table.header, *([*map(as_text, row)] for row in table.rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n  ".join(
+        [table.caption, *("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)]
+    )
