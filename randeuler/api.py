@@ -4,6 +4,7 @@ import operator
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -112,15 +113,12 @@ def run_study(path: str | PathLike[str], *, cores: int = 1) -> xr.Dataset:
     study = load_study(Path(path))
     check_study(study)
     jobs, done = jobs_of(study), dict[str, xr.Dataset]()
+    do = partial(compute, study, read=done.__getitem__)
     with ThreadPoolExecutor(_count("cores", cores, 1, 4096)) as pool:
+        each = pool.map if cores > 1 else map
         for waits in (False, True):
             ready = {name: job for name, job in jobs.items() if bool(job.needs) == waits}
-            each = pool.map if cores > 1 else map
-            done |= zip(
-                ready,
-                each(lambda job: compute(study, job, done.__getitem__), ready.values()),
-                strict=True,
-            )
+            done.update(zip(ready, each(do, ready.values()), strict=True))
     results = analyse(plan_of(study), done.__getitem__)
     for failure in results.failures:
         warnings.warn(failure, RuntimeWarning, stacklevel=2)

@@ -114,11 +114,12 @@ def _check(options: argparse.Namespace) -> int:
             f"{count} {kind}{'s' * (count > 1)}" for kind, count in kinds.most_common()
         )
         work = sum(job.steps * job.samples for job in jobs)
+        unknowns = max(case.rows for case in study.cases)
         lines = [
             f"{study.document.path}: ok",
             f"{len(jobs)} jobs: {parts}",
-            f"{work:,} steps over all samples, with up to {max(c.rows for c in study.cases):,} unknown(s)",
-            f"one-sided Lipschitz constant: ν ≈ {findings.nu:.3g}",
+            f"{work:,} steps over all samples, with up to {unknowns:,} unknown(s)",
+            f"one-sided Lipschitz constant: ν ≈ {round(findings.nu, 9):z.3g}",
             *["the exact solution solves the problem"] * bool(study.cases[0].equation.exact),
             *(f"note: {note}" for note in study.notes),
             *(f"warning: {warning}" for warning in findings.warnings),

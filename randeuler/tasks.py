@@ -115,7 +115,7 @@ class Tasks:
         return check_study(self.studies[study]).warnings
 
     def _current(self, study: str, name: str) -> str:
-        """A table's text, or nothing if it is missing or belongs to an earlier form of the study."""
+        """A table's text, or nothing if it is missing or from an earlier form of the study."""
         table, plan = (self.results / study / each for each in (name, self.plan(study).file_name))
         with suppress(OSError):
             if table.stat().st_mtime_ns >= plan.stat().st_mtime_ns:

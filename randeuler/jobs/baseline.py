@@ -76,16 +76,12 @@ def _against_exact(problem: Galerkin, exact: Expr, label: str) -> np.ndarray:
     k, rate, progress = grid.step_size, derivative(exact, TIME), Progress(label)
     times = grid.times - k * np.append(0, np.random.default_rng(0).random(grid.steps))
     times[-1] -= (times[-1] - grid.times[-1]) * (1 - 1e-9)
-    tableau, observers = (
-        SCHEMES["backward_euler"].tableau(),
-        problem.exact_error(block, exact, squares),
-    )
+    tableau = SCHEMES["backward_euler"].tableau()
+    observers = problem.exact_error(block, exact, squares)
     march = March(problem, tableau, Grid(times, k), block, observers)
     march.start(np.zeros(LANES, np.uint64), 1)
-    errors, w = (
-        [squares[:, 0].copy()],
-        problem.initial - formula_values(problem, exact, times[:1])[0],
-    )
+    errors = [squares[:, 0].copy()]
+    w = problem.initial - formula_values(problem, exact, times[:1])[0]
     for step in range(1, len(times)):
         u, du = (formula_values(problem, f, times[step : step + 1])[0] for f in (exact, rate))
         block.u[0] = block.v[0] = (u - k * np.nan_to_num(du, posinf=0, neginf=0) + w)[:, None]
@@ -98,10 +94,8 @@ def _against_exact(problem: Galerkin, exact: Expr, label: str) -> np.ndarray:
 
 def _against_finer(problem: Galerkin, finer: AnyProblem, label: str) -> np.ndarray:
     """With the same steps and nodes on both meshes, the errors of the time stepping cancel."""
-    grid, tableau = (
-        _grid(finer, problem.pde.end_time),
-        SCHEMES["randomized_backward_euler"].tableau(),
-    )
+    grid = _grid(finer, problem.pde.end_time)
+    tableau = SCHEMES["randomized_backward_euler"].tableau()
 
     def path(each: AnyProblem) -> np.ndarray:
         block = block_for(each, 1)
@@ -109,8 +103,6 @@ def _against_finer(problem: Galerkin, finer: AnyProblem, label: str) -> np.ndarr
         list(March(each, tableau, grid, block, [keep]).blocks(0, 1, label))
         return snapshots[..., 0]
 
-    layout, difference = (
-        Layout.of(finer),
-        (transfer(problem, finer) @ path(problem).T).T - path(finer),
-    )
+    layout = Layout.of(finer)
+    difference = (transfer(problem, finer) @ path(problem).T).T - path(finer)
     return np.array([layout.norms(difference), layout.gradient_norms(difference)])

@@ -4,6 +4,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -41,24 +42,19 @@ def compare(job: Job, reference: xr.Dataset | None, label: str = "") -> xr.Datas
     options = {"jac": jac} if job.name in ("Radau", "BDF", "LSODA") else {}
     results = np.full((len(TOLERANCES), 3), np.nan)
     for index, tolerance in enumerate(TOLERANCES):
-        counted = _Counted(fun, lambda done=index / len(TOLERANCES): progress.update(done))  # type: ignore[misc]
+        counted = _Counted(fun, partial(progress.update, index / len(TOLERANCES)))
         began, error = time.thread_time(), np.nan
         try:
             with _lock, warnings.catch_warnings(action="ignore"):
-                span, tolerances = (
-                    (0, equation.end_time),
-                    {"rtol": tolerance, "atol": tolerance / 1000},
-                )
+                span = (0, equation.end_time)
+                tolerances = {"rtol": tolerance, "atol": tolerance / 1000}
                 solution = solve_ivp(
                     counted, span, problem.initial, job.name, **tolerances, **options
                 )
                 if solution.success:
                     error = float(np.linalg.norm(solution.y[:, -1] - truth))
-        except (
-            _CappedError,
-            ValueError,
-        ):  # SciPy raises ValueError for a matrix that is not finite.
-            pass
+        except (_CappedError, ValueError):
+            pass  # SciPy raises ValueError for a matrix that is not finite.
         results[index] = error, counted.calls, time.thread_time() - began
         if counted.calls >= MOST_EVALUATIONS:
             break

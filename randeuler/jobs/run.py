@@ -16,11 +16,9 @@ from randeuler.study.jobs import Job
 def run(job: Job, reference: xr.Dataset | None, label: str = "") -> xr.Dataset:
     """Stops after the first block that loses a sample, since the row is then flagged anyway."""
     problem, grid = build(job.case.equation), Grid.uniform(job.case.equation.end_time, job.steps)
-    block, truth, layout = (
-        block_for(problem, job.samples),
-        Truth(job.case, grid, reference),
-        Layout.of(problem),
-    )
+    block = block_for(problem, job.samples)
+    truth = Truth(job.case, grid, reference)
+    layout = Layout.of(problem)
     kept = thinned(job.steps, _snapshots(block.rows, problem.is_field))
     tally = ErrorTally.allocate(block, job.steps)
     keep, snapshots = moment_keeper(block, job.steps, kept)

@@ -111,12 +111,16 @@ class Truth:
         if exact:
             return problem.exact_error(block, exact, squares)  # type: ignore[arg-type]
         layout = Layout.of(self._finer)
-        matrices = map(Matrix.of, (transfer(problem, self._finer), layout.mass, layout.laplacian))
-        return [
-            measure_distance(
-                Distance(block, squares, self._table, *matrices, packs(len(layout.row_of_item)))
-            )
-        ]
+        distance = Distance(
+            block,
+            squares,
+            self._table,
+            to_finer=Matrix.of(transfer(problem, self._finer)),
+            mass=Matrix.of(layout.mass),
+            laplacian=Matrix.of(layout.laplacian),
+            error=packs(len(layout.row_of_item)),
+        )
+        return [measure_distance(distance)]
 
     def values(self, steps: np.ndarray) -> np.ndarray:
         """After these steps, over (step, row)."""

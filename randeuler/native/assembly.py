@@ -209,7 +209,7 @@ class _Writer:
 
 
 def _lane_by_lane(name: str, count: int) -> str:
-    """A C library function on packs. A lane that repeats the one before it is not computed again."""
+    """A C library function on packs. A lane that repeats the one before it costs nothing."""
     arguments = range(count)
     loads = "\n".join(
         f"%x{i} = extractelement {PACK} %a{i}, i32 %lane\n"

@@ -218,7 +218,7 @@ def lane_sum(typing: Any, a: Any) -> Any:
 
 @intrinsic
 def uniform(typing: Any, streams: Any, counter: Any) -> Any:
-    """Number `counter` of each lane's SplitMix64 stream, in (0, 1). Lanes hold the streams' bits."""
+    """Number `counter`, in (0, 1), of the SplitMix64 stream whose bits each lane holds."""
 
     def lower(context: Any, builder: Any, call: Any, args: Any) -> Any:
         def each(value: int) -> Any:

@@ -4,10 +4,10 @@ Passing a single pointer, and no reference-counted arrays, makes a call between 
 nanoseconds. It also gives every kernel the same C signature, so that any can call any other.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields
 from functools import cache, cached_property
-from typing import Any, get_args, get_origin, get_type_hints
+from typing import Any, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 from numba import types
@@ -69,7 +69,7 @@ class Record:
 
     @cached_property
     def _memory(self) -> list[np.ndarray]:
-        members = numba_type(type(self)).members
+        members = numba_type(cast(Hashable, type(self))).members
         memory = [words := np.zeros(len(members), dtype=np.int64)]
         for position, (name, kind) in enumerate(members.items()):
             value = getattr(self, name)

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from randeuler.errors import InputError, LocatedError, RandeulerError
+from randeuler.errors import LocatedError, RandeulerError
 from randeuler.formula.calculus import derivative, derivatives
 from randeuler.formula.expression import TIME, Expr, dot, evaluate, symbols
 from randeuler.problem.build import build
@@ -20,6 +20,7 @@ from randeuler.study.equations import FIELD, GRADIENT, NORMAL, SPACE, Ode, Pde
 from randeuler.study.model import Study
 
 _POINTS = 4000
+_NO_SOLUTION = "the exact solution does not solve the equation"
 _JUMPS_IN_TIME = (
     "the exact solution jumps at {}. No equation with a finite source has such a solution, "
     "and a source derived from it would be wrong."
@@ -89,10 +90,8 @@ class _Checker:
         slopes = np.nan_to_num(problem.jacobians(times[few], states[:, few]), posinf=0, neginf=0)
         if ode.exact:
             rates = evaluate(derivatives(ode.exact, TIME), {TIME: times})
-            given, rounding = (
-                problem.right_hand_side(times, states),
-                abs(slopes).max(0) @ abs(states),
-            )
+            given = problem.right_hand_side(times, states)
+            rounding = abs(slopes).max(0) @ abs(states)
             for i, name in enumerate(ode.names):
                 key, exact = ("ode", "exact", name), ode.exact[i]
                 self._continuous_in_time(key, exact, ode.end_time, {})
@@ -106,7 +105,7 @@ class _Checker:
                     start,
                     1e5 * abs(states[i]).mean(),
                 )
-                what = "the exact solution does not solve the equation: its derivative differs from rhs"
+                what = f"{_NO_SOLUTION}: its derivative differs from rhs"
                 self._agree(key, what, {TIME: times}, rates[i], given[i], rounding[i])
         return float(np.linalg.eigvalsh(slopes + slopes.transpose(0, 2, 1)).max() / 2)
 
@@ -173,27 +172,29 @@ class _Checker:
         self._continuous_in_time(key, exact, pde.end_time, lines)
         self._conforming(pde, exact, space, lines)
         size = 1e5 * abs(evaluate([exact], point)).mean()
-        given = evaluate([pde.source, pde.source_for(exact), derivative(exact, TIME)], point)
-        what = "the exact solution does not solve the equation: the source differs from the one it needs"
-        self._agree(key, what, point, *given[:2], 1e4 * abs(given[2]).mean() + size / pde.end_time)
+        formulas = [pde.source, pde.source_for(exact), derivative(exact, TIME)]
+        given, needed, rate = evaluate(formulas, point)
+        what = f"{_NO_SOLUTION}: the source differs from the one it needs"
+        self._agree(key, what, point, given, needed, 1e4 * abs(rate).mean() + size / pde.end_time)
         start = point | {TIME: np.zeros(_POINTS)}
         what = "the initial value differs from the exact solution"
-        self._agree(("pde", "initial"), what, start, *evaluate([pde.initial, exact], start), size)
+        given, needed = evaluate([pde.initial, exact], start)
+        self._agree(("pde", "initial"), what, start, given, needed, size)
         flux = pde.at(exact, pde.flux)
         flux_size = 1e5 * abs(evaluate(flux, point)).mean()
         for condition, facets in space.facets.items():
             true = exact if condition.is_value else dot(NORMAL[: len(flux)], flux)
             scale = size if condition.is_value else flux_size
-            what = (
-                f"the {'value' if condition.is_value else 'flux'} differs from the exact solution's"
-            )
+            kind = "value" if condition.is_value else "flux"
+            what = f"the {kind} differs from the exact solution's"
+            place = ("pde", "boundary", condition.boundary)
             for side in space.sides(facets):
                 edge = self._points(pde, side)
-                pair = evaluate([*pde.at(exact, [condition.formula]), true], edge)
+                given, needed = evaluate([*pde.at(exact, [condition.formula]), true], edge)
                 try:
-                    self._agree(("pde", "boundary", condition.boundary), what, edge, *pair, scale)
+                    self._agree(place, what, edge, given, needed, scale)
                 except LocatedError:
-                    if not pde.mesh.path or abs(pair[0] - pair[1]).max() > 2e-6 * scale:
+                    if not pde.mesh.path or abs(given - needed).max() > 2e-6 * scale:
                         raise
                     self.warnings.append(
                         f"On boundary '{condition.boundary}' {what}, slightly. If the mesh "

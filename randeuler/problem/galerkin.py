@@ -44,7 +44,7 @@ _H, _END = symbol(Place("h")), symbol(Place("clock", 1, shared=True))
 
 @dataclass(frozen=True)
 class _Term:
-    """The loops of one integral in N. `prepare` fills `kept` packs with costly functions of t and x."""
+    """One integral in N. `prepare` fills `kept` packs with costly functions of t and x."""
 
     prepare: Loop
     residual: Loop
@@ -179,11 +179,11 @@ class Galerkin:
             lambda i, n: Place("kept", i, n),
         )
         indices = {"rows": region.rows, "slots": self._slots(*pairs(region.rows))}
-        loops = (
+        prepare, residual, matrix = (
             Loop(part, times, region.geometry, indices)
             for part in (kept, stores[:size], stores[size:])
         )
-        return _Term(*loops, kept=len(kept) * len(region.rows))
+        return _Term(prepare, residual, matrix, kept=len(kept) * len(region.rows))
 
     def _boundary_values(self, times: Sequence[Expr]) -> list[Loop]:
         space, target = self.space, Place("v", stride=1, through="rows")

@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from randeuler.formula.expression import dependents, evaluate, symbols
-from randeuler.formula.expression import Expr
+from randeuler.formula.expression import Expr, dependents, evaluate, symbols
 from randeuler.native.assembly import Place, Store
 from randeuler.native.kernels import Call, packs
 from randeuler.native.programs import Program, hoist

@@ -132,7 +132,7 @@ class Space:
         return dict(zip(SPACE, self.coordinates[:, nodes], strict=False))
 
     def interpolation(self, points: np.ndarray) -> Any:
-        """The matrix from values by rows to values at these points, which are over (axis, point)."""
+        """The matrix from values by rows to values at points, which are over (axis, point)."""
         cells, barycentric = locate(self.mesh, points.T)
         values = Rule(self.element, barycentric.T[1:], np.empty(0)).shapes[:, :, 0].T
         columns = self.row_of_node[self.cell_nodes[cells]]

@@ -42,7 +42,7 @@ def import_function(source: PythonFunction) -> tuple[Callable[..., Any], tuple[A
 
 @cache
 def _import(source: PythonFunction) -> ModuleType:
-    """Its neighbours are forgotten afterwards, since another study may have others by their names."""
+    """Its neighbours are forgotten afterwards, since another study may reuse their names."""
     folder, before = source.path.parent, set(sys.modules)
     spec = importlib.util.spec_from_file_location(f"randeuler_model_{source.content}", source.path)
     if spec is None or spec.loader is None:

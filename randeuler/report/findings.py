@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -53,12 +54,16 @@ def flag_sentences(results: Results) -> list[str]:
     """One for each cause that occurs: where, what happened, and what to try."""
     sentences = []
     for cause, explanation in _EXPLANATIONS.items():
-        if places := _places(results, lambda row, cause=cause: row.cause is cause):  # type: ignore[misc]
+        if places := _places(results, partial(_has, cause)):
             when = _when(results, cause) if "{when}" in explanation else ""
             sentences.append(f"{cause.flag}: {explanation.format(when=when)} Rows: {places}.")
     if places := _places(results, lambda row: row.cause.is_fitted and row.estimate.is_fragile):
         sentences.append(f"Warning: {_FRAGILE} Rows: {places}.")
     return sentences
+
+
+def _has(cause: Cause, row: Row) -> bool:
+    return row.cause is cause
 
 
 def notes(results: Results) -> list[str]:
@@ -86,7 +91,8 @@ def _compared(results: Results, case: CaseResults, method: str) -> str:
     if fooled.any():
         last = np.flatnonzero(fooled)[-1]
         parts.append(
-            f"at rtol = {tolerances[last]:.0e} it reports success with an error of {errors[last]:.2g}."
+            f"at rtol = {tolerances[last]:.0e} it reports success "
+            f"with an error of {errors[last]:.2g}."
         )
     ours = [
         (row.estimate.error, case.runs[scheme, row.steps].evaluations, scheme)

@@ -26,27 +26,21 @@ _GREEK = (
     "varsigma sigma tau upsilon varphi chi psi omega"
 )
 _CAPITALS = "A B Gamma Delta E Z H Theta I K Lambda M N Xi O Pi P ? Sigma T Upsilon Phi X Psi Omega"
+_SIGNS = "le ge ne approx pm times cdot infty to partial nabla backslash mu - < > |"
 _MATH = {
     **dict(zip(map(chr, range(0x3B1, 0x3CA)), _GREEK.split(), strict=True)),
     **dict(zip(map(chr, range(0x391, 0x3AA)), _CAPITALS.split(), strict=True)),
-    **dict(
-        zip(
-            "≤≥≠≈±×·∞→∂∇\\",
-            "le ge ne approx pm times cdot infty to partial nabla backslash".split(),
-            strict=True,
-        )
-    ),
-    **{"<": "<", ">": ">", "|": "|", "\u2212": "-", "µ": "mu"},
+    **dict(zip("≤≥≠≈±×·∞→∂∇\\µ\u2212<>|", _SIGNS.split(), strict=True)),
 }
 _SPELLINGS = {
     **{char: "$" + "\\" * (len(name) > 1) + f"{name}$" for char, name in _MATH.items()},
     **{char: f"\\{char}" for char in "&%#_"},
     **{char: f"$\\{char}$" for char in "${}"},
     **{char: f"{{{char}}}" for char in "[]*`"},
-    **{"~": r"\~{}", "^": r"\^{}", '"': "''", "–": "--", "—": "---", "’": "'", "‘": "`"},
-    **{"“": "``", "”": "''", "°": r"$^\circ$", "²": "$^2$", "³": "$^3$"},
-    **{"ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "ł": r"\l{}", "Ł": r"\L{}"},
-}
+    "~": r"\~{}", "^": r"\^{}", '"': "''", "–": "--", "—": "---", "’": "'", "‘": "`",
+    "“": "``", "”": "''", "°": r"$^\circ$", "²": "$^2$", "³": "$^3$",
+    "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "ł": r"\l{}", "Ł": r"\L{}",
+}  # fmt: skip
 _ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~.\"rHvc", strict=True)
 )
@@ -73,7 +67,7 @@ def escaped(text: str) -> str:
 def _spelled(char: str) -> str:
     if char in _SPELLINGS or (char.isascii() and char.isprintable()):
         return _SPELLINGS.get(char, char)
-    letter, *marks = unicodedata.normalize("NFD", char)
+    letter, *marks = list(unicodedata.normalize("NFD", char))
     if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
     return f"{{[U+{ord(char):04X}]}}"

@@ -47,7 +47,8 @@ class Block(Record):
     @staticmethod
     def allocate(count: int, rows: int, free: int) -> "Block":
         vectors, scalars = packs(5, count, rows), packs(8, count)
-        return Block(count, rows, free, *vectors, *scalars, np.zeros(3), np.zeros(1, np.int64))
+        arrays = [*vectors, *scalars, np.zeros(3), np.zeros(1, np.int64)]
+        return Block(count, rows, free, *arrays)
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:

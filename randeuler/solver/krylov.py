@@ -49,14 +49,9 @@ class Krylov(Record):
 @Kernel
 def bicgstab(krylov: Krylov) -> None:
     block, size = krylov.block, krylov.block.free
-    x, r, shadow, p, ap, ar = (
-        block.correction,
-        krylov.r,
-        krylov.shadow,
-        krylov.p,
-        krylov.ap,
-        krylov.ar,
-    )
+    x, r = block.correction, krylov.r
+    shadow, p = krylov.shadow, krylov.p
+    ap, ar = krylov.ap, krylov.ar
     substitute(krylov.preconditioner, block.residual, krylov.work, r)
     krylov.applications[0] = 1
     first = scale = splat(0.0)

@@ -160,12 +160,8 @@ def _affine(task: _Task) -> None:
 @Kernel
 def _frozen(task: _Task) -> None:
     """Try the kept Jacobian, which is renewed once it has wasted what a new one costs."""
-    newton, equation, block, memory = (
-        task.newton,
-        task.equation,
-        task.newton.block,
-        task.newton.memory,
-    )
+    newton, equation = task.newton, task.equation
+    block, memory = task.newton.block, task.newton.memory
     if memory[_REST] > 0:
         memory[_REST] -= 1
         return

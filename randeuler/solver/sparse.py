@@ -37,12 +37,8 @@ def indices(array: np.ndarray) -> np.ndarray:
 @compiled
 def row_times(matrix: Matrix, row: int, x: Packs) -> Pack:
     """Two partial sums, since each addition has to wait for the one before it."""
-    values, columns, k, end = (
-        matrix.values,
-        matrix.columns,
-        matrix.starts[row],
-        matrix.starts[row + 1],
-    )
+    values, columns = matrix.values, matrix.columns
+    k, end = matrix.starts[row], matrix.starts[row + 1]
     even = odd = splat(0.0)
     while k + 1 < end:
         even = fma(values[k], x[columns[k]], even)

@@ -20,7 +20,7 @@ def count(scope: Scope, text: str, least: int, limit: int, what: str) -> int:
 def counts(
     document: Document, key: Key, given: str | Sequence[str], scope: Scope, least: int, limit: int
 ) -> list[int]:
-    """Distinct numbers in ascending order. Where they are positive, "a .. b" doubles from a to b."""
+    """Distinct numbers, ascending. Where they are positive, "a .. b" doubles from a to b."""
     what, found = str(key[-1]), dict[int, None]()
     for index, text in enumerate(listed(given)):
         with document.at(*key, *([index] if isinstance(given, list) else [])):

@@ -57,8 +57,8 @@ def elapsed(column: Column, unit: str, time_format: str | None) -> np.ndarray:
         if not (other - other[0]).equals(dates - dates[0]):
             raise column.error(
                 0,
-                "the dates are ambiguous: day and month could be either way round. Settle it in the "
-                f'signal with time_format: "{first}" or time_format: "{spelling}".',
+                "the dates are ambiguous: day and month could be either way round. Settle it in "
+                f'the signal with time_format: "{first}" or time_format: "{spelling}".',
             )
     seconds = (dates - dates[0]).total_seconds().to_numpy() + 86400.0 * next_day
     return np.asarray((seconds - seconds[0]) / SECONDS[unit])

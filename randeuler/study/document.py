@@ -30,7 +30,7 @@ class Document:
         known = (key[:length] for length in range(len(key), 0, -1) if key[:length] in self.lines)
         line = self.lines.get(next(known, ()))
         name = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key)
-        return ", ".join(filter(None, [str(self.path), line and f"line {line}", name[1:200]]))
+        return ", ".join(filter(None, [str(self.path), f"line {line}" * bool(line), name[1:200]]))
 
     def error(self, key: Key, message: str) -> LocatedError:
         return LocatedError(f"{self.place(*key)}: {message}")
@@ -84,7 +84,7 @@ def _check_nesting(document: Document, text: str) -> None:
     for event in yaml.parse(text, _LOADER):
         depth += isinstance(event, yaml.CollectionStartEvent)
         depth -= isinstance(event, yaml.CollectionEndEvent)
-        if depth > limits.YAML_NESTING:
+        if depth > limits.YAML_NESTING and event.start_mark:
             document.lines[()] = event.start_mark.line + 1
             with document.at():
                 limits.enforce(depth, limits.YAML_NESTING, "levels of nesting")
@@ -104,6 +104,7 @@ def _convert(document: Document, node: yaml.Node, key: Key) -> Any:
         return [_convert(document, item, (*key, i)) for i, item in enumerate(node.value)]
     _check_commas(document, node, [part for pair in node.value for part in pair], key)
     mapping: dict[str, Any] = {}
+    inline = isinstance(node, yaml.MappingNode) and node.flow_style
     for name_node, value in node.value:
         if not isinstance(name_node, yaml.ScalarNode):
             raise document.error(key, "a key must be a name.")
@@ -111,7 +112,7 @@ def _convert(document: Document, node: yaml.Node, key: Key) -> Any:
         document.lines[*key, name] = name_node.start_mark.line + 1
         if name in mapping:
             raise document.error((*key, name), f"duplicate key '{name}', first on line {earlier}.")
-        if node.flow_style and name.isdigit() and not value.value:
+        if inline and name.isdigit() and not value.value:
             raise document.error(key, "a comma has split a number. Write decimals as 0.5.")
         mapping[name] = _convert(document, value, (*key, name))
     inherited = mapping.pop("<<", {})

@@ -38,7 +38,8 @@ def read_gmsh(path: Path, content: str) -> MeshFile:
     if kinds != [_SIMPLICES[dimension]]:
         found = f"mixes cell types ({', '.join(kinds)})" if kinds[1:] else f"has {kinds[0]} cells"
         raise InputError(
-            f"{path}: the mesh {found}, but only first-order lines, triangles or tetrahedra will do."
+            f"{path}: the mesh {found}, "
+            "but only first-order lines, triangles or tetrahedra will do."
         )
     cells = _distinct(raw.cells_dict[kinds[0]])
     if cells.min() < 0 or cells.max() >= len(raw.points) or not np.isfinite(raw.points).all():

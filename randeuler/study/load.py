@@ -24,8 +24,8 @@ from randeuler.study.signals import Signal, file_signal, inline_signal, is_inlin
 
 #: Columns and variables of the result files, which a swept parameter would collide with.
 _TAKEN = frozenset(
-    "scheme steps step_size norm error error_low error_high order order_low order_high samples flag "
-    "mesh_size cells refine steps_from steps_to order_space component node mean std exact u "
+    "scheme steps step_size norm error error_low error_high order order_low order_high samples "
+    "flag mesh_size cells refine steps_from steps_to order_space component node mean std exact u "
     "uncertainty evaluations iterations seconds method tolerance".split()
 )
 #: The most unknowns that the reference mesh of a mesh sweep is refined to, by dimension.

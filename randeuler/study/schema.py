@@ -211,7 +211,8 @@ def _explain(error: ErrorDetails) -> str:
             return "this must not be empty."
         case "literal_error":
             choices, given = error["ctx"]["expected"], str(error["input"])[:80]
-            return f"'{given}' is not one of {choices}.{suggestion(given, choices.split(chr(39))[1::2])}"
+            hint = suggestion(given, choices.split("'")[1::2])
+            return f"'{given}' is not one of {choices}.{hint}"
     return f"{error['msg']}."
 
 

@@ -82,7 +82,7 @@ class Tableau:
 
     @cached_property
     def is_stiffly_stable(self) -> bool:
-        """Whether the mean square of one step's amplification stays within 1 as k*lambda -> -inf."""
+        """Whether a step's mean square amplification stays within 1 as k*lambda -> -inf."""
         stages, z = len(self.b), -1e6
         a = evaluate([entry for row in self.a for entry in row], _PROBES).T
         matrices = np.eye(stages) - z * a.reshape(-1, stages, stages)

@@ -74,4 +74,4 @@ def stored_files():
 def caption(wildcards):
     """In reStructuredText, with every sign escaped."""
     text = f"{TASKS.plan(wildcards.study).title}. {CAPTIONS[wildcards.name]}"
-    return "\\ " + re.sub(r"([^\w\s]|_)", r"\\\1", text)
+    return re.sub(r"^|[^\w\s]|_", lambda sign: rf"\{sign[0] or ' '}", text)

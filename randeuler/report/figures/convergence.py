@@ -90,7 +90,8 @@ def _draw(panel: Axes, plot: _Plot, looks: dict[str, dict[str, Any]]) -> None:
     sizes = [row.size for row in next(iter(plot.curves.values())).rows]
     x, every = lg(sizes), [*plot.curves.values(), *(curve for _, curve in plot.faint)]
     for scheme, curve in plot.faint:
-        panel.plot(x, log_errors(curve.rows)[0], **looks[scheme] | {"marker": "", "alpha": 0.35})
+        unmarked: dict[str, Any] = looks[scheme] | {"marker": ""}
+        panel.plot(x, log_errors(curve.rows)[0], **unmarked, alpha=0.35)
     lanes = 0
     for scheme, curve in plot.curves.items():
         colour = looks[scheme]["color"]

@@ -11,6 +11,7 @@ from randeuler.report.figures.log_axes import lg
 from randeuler.report.figures.sheet import Entry
 
 _RING = {"marker": "o", "markersize": 9, "markerfacecolor": "none", "markeredgewidth": 0.5}
+_BAR: dict[str, Any] = {"linestyle": "-", "marker": "_", "markersize": 3.5}
 _ARROW = [(0, -1), (0, 1), (-0.5, 0.3), (0, 1), (0.5, 0.3), (0, 1)]
 _KEYS: dict[str, Entry] = {
     "stalled": ("stalled", _RING),
@@ -41,9 +42,7 @@ def draw_errors(
     flags, plain = np.array([row.cause.flag for row in rows]), look | {"linestyle": "none"}
     if (high > low).any():
         bars = np.column_stack([low, high, low * np.nan]).ravel()
-        panel.plot(
-            np.repeat(x, 3), bars, **look | {"linestyle": "-", "marker": "_", "markersize": 3.5}
-        )
+        panel.plot(np.repeat(x, 3), bars, **look | _BAR)
     panel.plot(x, error, **look)
     for flag in ("stalled", "floor") if marked else ():
         if (chosen := flags == flag).any():
@@ -56,5 +55,6 @@ def draw_lost(panel: Axes, x: np.ndarray, rows: Sequence[Row], colour: str, heig
     for flag in ("diverged", "failed"):
         at = x[[row.cause.flag == flag for row in rows]]
         place = {"transform": panel.get_xaxis_transform(), "linestyle": "none", "color": colour}
+        mark: dict[str, Any] = _KEYS[flag][1] | place
         if len(at):
-            panel.plot(at, np.full(len(at), height), **_KEYS[flag][1] | place)
+            panel.plot(at, np.full(len(at), height), **mark)

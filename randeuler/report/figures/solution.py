@@ -54,8 +54,8 @@ def _profiles(results: Results, title: str) -> Sheet:
         _draw_lines(results, final, case, x[order], {"t": -1, "node": order})
         sheet.label(spread, at_end, "x", "standard deviation of u")
         for scheme in _intact(case):
-            line = look(results.plan, scheme) | {"markevery": 0.25}
-            spread.plot(x[order], case.solutions[scheme]["std"].values[-1, order], **line)
+            std = case.solutions[scheme]["std"].values[-1, order]
+            spread.plot(x[order], std, **look(results.plan, scheme), markevery=0.25)
         sheet.label(history, joined(f"x = {x[middle]:.3g}", label), "time t", "u")
         _draw_lines(results, history, case, truth["t"].values, {"node": middle})
     return sheet
