@@ -131,6 +131,8 @@ def _identity(op: str, args: tuple[Expr, ...]) -> Expr | None:
             return a * (1 / divisor)
         case "pow", _, float(exponent) if abs(exponent) <= 16 and (2 * exponent).is_integer():
             return _small_power(a, exponent)
+        case "fma", _, _ if b is ZERO:
+            return a * args[1]
         case "where", float(condition), _:
             return args[1] if condition else args[2]
         case "where", _, _ if args[1] is args[2]:
@@ -157,6 +159,14 @@ def total(terms: Iterable[Expr]) -> Expr:
 
 def dot(left: Iterable[Expr | float], right: Iterable[Expr]) -> Expr:
     return total(apply("mul", a, b) for a, b in zip(left, right, strict=True))
+
+
+def fused_dot(left: Iterable[Expr | float], right: Iterable[Expr], start: Expr = ZERO) -> Expr:
+    """start + dot(left, right) by fused multiply-adds, for the last stage before compilation."""
+    products = [apply("mul", a, b) for a, b in zip(left, right, strict=True)]
+    for term in sorted(products, key=lambda product: product.op == "mul"):
+        start = apply("fma", *term.args, start) if term.op == "mul" else start + term
+    return start
 
 
 def walk(roots: Iterable[Expr], stop: Callable[[Expr], bool] | None = None) -> list[Expr]:

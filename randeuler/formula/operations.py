@@ -50,6 +50,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "sub": np.subtract,
     "mul": np.multiply,
     "div": np.divide,
+    "fma": lambda a, b, c: a * b + c,  # Compiled code rounds once. No user's formula has it.
     "neg": np.negative,
     "sqrt": np.sqrt,
     "abs": np.abs,

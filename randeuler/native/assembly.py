@@ -10,13 +10,12 @@ from dataclasses import dataclass, field
 from randeuler.formula.expression import Expr, walk
 from randeuler.formula.operations import LIBRARY
 from randeuler.native import LANES
+from randeuler.native.elementary import FMA, MASK, PACK, intrinsic, library_function
 
-PACK = f"<{LANES} x double>"
-MASK = f"<{LANES} x i1>"
 _ZERO = "zeroinitializer"
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
-_INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor", "ceil": "ceil"}
+_INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor", "ceil": "ceil", "fma": "fma"}
 
 #: A loop with at most this many constants keeps them in registers.
 _FEW_CONSTANTS = 24
@@ -38,6 +37,8 @@ class Place:
 
 @dataclass(frozen=True)
 class Store:
+    """With `add`, the value is added to the place. A place of stride 0 gets the sum over items."""
+
     place: Place
     value: Expr
     add: bool = False
@@ -80,6 +81,7 @@ def assemble(stores: Sequence[Store]) -> Listing:
             *before,
             "%empty = icmp eq i64 %count, 0\nbr i1 %empty, label %done, label %loop",
             "loop:\n%item = phi i64 [0, %start], [%next, %loop]",
+            *writer.sums,
             *writer.lines,
             "%next = add i64 %item, 1\n%more = icmp slt i64 %next, %count",
             "br i1 %more, label %loop, label %done\ndone:\nret void\n}",
@@ -92,6 +94,7 @@ class _Writer:
     def __init__(self) -> None:
         self.listing = Listing()
         self.lines: list[str] = []
+        self.sums: list[str] = []
         self.declarations: dict[str, None] = {}
         self._values: dict[Expr, str] = {}
         self._masks: dict[Expr, str] = {}
@@ -99,11 +102,21 @@ class _Writer:
         self._registers = 0
 
     def store(self, store: Store) -> None:
-        self.compute([store.value])
-        value, address = self._values[store.value], self._address(store.place)
+        """A sum over all items stays in a register: through memory, each term would wait."""
+        is_fused = store.add and store.value.op == "mul"
+        self.compute(parts := store.value.args if is_fused else [store.value])
+        values, address = [self._values[part] for part in parts], self._address(store.place)
+        value = values[0]
         if store.add:
-            old = self._emit(f"load {PACK}, ptr {address}, align 8", reuse=False)
-            value = self._emit(f"fadd {PACK} {old}, {value}")
+            old = f"%sum{len(self.sums)}"
+            if store.place.stride:
+                old = self._emit(f"load {PACK}, ptr {address}, align 8", reuse=False)
+            if is_fused:
+                value = self._call(FMA, [intrinsic(FMA, 3)], [*values, old])
+            else:
+                value = self._emit(f"fadd {PACK} {old}, {value}")
+            if not store.place.stride:
+                self.sums.append(f"{old} = phi {PACK} [{_ZERO}, %start], [{value}, %loop]")
         self.lines.append(f"store {PACK} {value}, ptr {address}, align 8")
 
     def compute(self, roots: Sequence[Expr]) -> None:
@@ -144,8 +157,8 @@ class _Writer:
     def _select(self, mask: str, a: str, b: str) -> str:
         return self._emit(f"select {MASK} {mask}, {PACK} {a}, {PACK} {b}")
 
-    def _call(self, name: str, args: Sequence[str], declaration: str) -> str:
-        self.declarations[declaration] = None
+    def _call(self, name: str, declarations: Sequence[str], args: Sequence[str]) -> str:
+        self.declarations |= dict.fromkeys(declarations)
         return self._emit(f"call {PACK} @{name}({', '.join(f'{PACK} {arg}' for arg in args)})")
 
     def _operation(self, node: Expr) -> str:
@@ -154,9 +167,9 @@ class _Writer:
             return self._emit(f"{_ARITHMETIC[op]} {PACK} {args[0]}, {args[1]}")
         if op in _INTRINSICS:
             name = f"llvm.{_INTRINSICS[op]}.v{LANES}f64"
-            return self._call(name, args, f"declare {PACK} @{name}({PACK})")
+            return self._call(name, [intrinsic(name, len(args))], args)
         if op in LIBRARY:
-            return self._call(f"each_{op}", args, _lane_by_lane(op, len(args)))
+            return self._call(*library_function(op, len(args)), args)
         if op in _COMPARISONS:
             self._masks[node] = self._compare(_COMPARISONS[op], *args)
         elif op in ("and", "or"):
@@ -206,44 +219,3 @@ class _Writer:
             value = self._emit(f"load double, ptr {at}")
             result = self._emit(f"insertelement {PACK} {result}, double {value}, i32 {lane}")
         return result
-
-
-def _lane_by_lane(name: str, count: int) -> str:
-    """A C library function on packs. A lane that repeats the one before it costs nothing."""
-    arguments = range(count)
-    loads = "\n".join(
-        f"%x{i} = extractelement {PACK} %a{i}, i32 %lane\n"
-        f"%old{i} = extractelement {PACK} %a{i}, i32 %previous\n"
-        f"%bits{i} = bitcast double %x{i} to i64\n%oldbits{i} = bitcast double %old{i} to i64\n"
-        f"%differs{i} = icmp ne i64 %bits{i}, %oldbits{i}"
-        for i in arguments
-    )
-    return f"""declare double @{name}({", ".join("double" for _ in arguments)}) nounwind
-define internal {PACK} @each_{name}({", ".join(f"{PACK} %a{i}" for i in arguments)})
-    noinline nounwind "min-legal-vector-width"="512" {{
-start:
-%out = alloca {PACK}
-br label %loop
-loop:
-%lane = phi i32 [0, %start], [%next, %keep]
-%previous = phi i32 [0, %start], [%lane, %keep]
-%last = phi double [0.0, %start], [%y, %keep]
-{loads}
-%first = icmp eq i32 %lane, 0
-%differs = or i1 %differs0, %differs{count - 1}
-%needed = or i1 %first, %differs
-br i1 %needed, label %compute, label %keep
-compute:
-%new = call double @{name}({", ".join(f"double %x{i}" for i in arguments)})
-br label %keep
-keep:
-%y = phi double [%last, %loop], [%new, %compute]
-%at = getelementptr double, ptr %out, i32 %lane
-store double %y, ptr %at
-%next = add i32 %lane, 1
-%more = icmp slt i32 %next, {LANES}
-br i1 %more, label %loop, label %done
-done:
-%result = load {PACK}, ptr %out
-ret {PACK} %result
-}}"""

@@ -1,14 +1,30 @@
-"""Weak forms on one cell, as formulas in the cell's geometry and its degrees of freedom."""
+"""Weak forms on one cell, as formulas in the cell's geometry and its degrees of freedom.
 
-from collections.abc import Sequence
+They are arranged so that little is left to do per sample: whatever is constant on the cell stands
+outside the quadrature, and whatever depends on the geometry alone is one factor, to be tabulated.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.linalg import orth
 
 from randeuler.formula.calculus import derivatives, finite_or_zero
-from randeuler.formula.expression import ZERO, Expr, dot, substitute, symbol, total
+from randeuler.formula.expression import (
+    ZERO,
+    Expr,
+    dot,
+    fused_dot,
+    substitute,
+    symbol,
+    symbols,
+    total,
+)
+from randeuler.formula.separation import separated
 from randeuler.study.equations import FIELD, GRADIENT, SPACE
 
 #: The cell is x = ORIGIN + EDGES r for r in the reference simplex, and INVERSE is EDGES^-1.
@@ -29,6 +45,15 @@ class Integrand:
     vector: Sequence[Expr] = ()
 
 
+@dataclass(frozen=True)
+class _Product:
+    """A coefficient that is constant on the cell, times a factor that is given at each point."""
+
+    coefficient: Expr
+    factors: Sequence[Expr]
+    is_geometric: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Rule:
     """A quadrature rule in or on the reference simplex, with points over (axis, point)."""
@@ -44,32 +69,53 @@ class Rule:
         table = np.array([np.vstack([value, slopes]).T for value, slopes in pairs])
         return np.where(abs(table) < 1e-14, 0.0, table)
 
-    def integral(self, density: Expr, values: Sequence[Expr]) -> Expr:
-        at_points = self._at_points(self._pulled_back(Integrand(density))[:1], values)
-        return MEASURE * _weighted_sum(self.weights, [point[0] for point in at_points])
-
     def vector(self, integrand: Integrand, values: Sequence[Expr] = ()) -> list[Expr]:
         """The integral against each test function, where u has these degrees of freedom."""
-        return self._tested(self._at_points(self._pulled_back(integrand), values))
+        terms = self._products(self._pulled_back(integrand), values)
+        return [self._integral(zip(test.T, terms, strict=True)) for test in self.shapes]
 
     def matrix(self, integrand: Integrand, values: Sequence[Expr] = ()) -> list[Expr]:
         """The derivative of `vector` by the degrees of freedom, row by row."""
         terms = self._pulled_back(integrand)
-        size = len(terms)
-        slopes = [
-            finite_or_zero(slope) for name in _JET[:size] for slope in derivatives(terms, name)
-        ]
-        at_points = self._at_points(slopes, values)
-        columns = [
-            self._tested(
-                [
-                    [dot(shape, point[term::size]) for term in range(size)]
-                    for shape, point in zip(trial, at_points, strict=True)
-                ]
-            )
+        slopes = [slope for name in _JET[: len(terms)] for slope in derivatives(terms, name)]
+        products = self._products([*map(finite_or_zero, slopes)], values)
+        return [
+            self._integral(zip([a * b for a in trial.T for b in test.T], products, strict=True))
+            for test in self.shapes
             for trial in self.shapes
         ]
-        return [entry for row in zip(*columns, strict=True) for entry in row]
+
+    def squared_errors(self, exact: Expr, values: Sequence[Expr]) -> tuple[Expr, Expr]:
+        """The integrals of (u - exact)^2 and of |grad (u - exact)|^2.
+
+        By Pythagoras, each is the distance from u to the projection of `exact` on the cell's
+        polynomials, which takes few operations, and a remainder that all samples share.
+        """
+        axes, root = range(len(self.points)), np.sqrt(self.weights)
+        formulas = [exact, *(derivatives([exact], SPACE[i])[0] for i in axes)]
+        true, *slopes = zip(*(substitute(formulas, at) for at in self._places), strict=True)
+        own = self.shapes.T * root[:, None]  # over (value or axis, point, function)
+
+        def distance(basis: np.ndarray, us: Sequence[Expr], at_points: Sequence[Expr]) -> Expr:
+            projection = [_sum(function * root, at_points) for function in basis]
+            rest = [
+                e - _sum(b, projection) for e, b in zip(at_points, (basis / root).T, strict=True)
+            ]
+            near = [u - p for u, p in zip(us, projection, strict=True)]
+            return fused_dot(near, near, _sum(self.weights, [each**2 for each in rest]))
+
+        basis = orth(own[0]).T
+        square = distance(basis, [_sum(row, values) for row in basis @ own[0]], true)
+        basis = orth(np.hstack([*own[1:]]), rcond=1e-10).T
+        by_r = [[_scaled_sum(row, values) for row in basis @ own[1 + j]] for j in axes]
+        gradient = ZERO
+        for i in axes:
+            us = [
+                total(INVERSE[j][i] * scale * change for j, (scale, change) in enumerate(each))
+                for each in zip(*by_r, strict=True)
+            ]
+            gradient += distance(basis, us, slopes[i])
+        return MEASURE * square, MEASURE * gradient
 
     def _pulled_back(self, integrand: Integrand) -> list[Expr]:
         """What multiplies phi and each of its derivatives by r, as formulas in the jet of u."""
@@ -79,26 +125,60 @@ class Rule:
         terms = [integrand.scalar, *(dot(INVERSE[j][: len(axes)], vector) for j in axes)]
         return substitute(terms, gradient)
 
-    def _at_points(self, formulas: Sequence[Expr], values: Sequence[Expr]) -> list[list[Expr]]:
-        results = []
-        for q, point in enumerate(self.points.T):
-            known = {
-                SPACE[i]: ORIGIN[i] + dot(point, EDGES[i][: len(point)]) for i in range(len(point))
-            }
-            if values:
-                known |= {_JET[i]: dot(row, values) for i, row in enumerate(self.shapes[:, q].T)}
-            results.append(substitute(formulas, known))
-        return results
+    @cached_property
+    def _places(self) -> list[dict[Expr, Expr]]:
+        return [
+            {SPACE[i]: ORIGIN[i] + dot(point, EDGES[i][: len(point)]) for i in range(len(point))}
+            for point in self.points.T
+        ]
 
-    def _tested(self, at_points: Sequence[Sequence[Expr]]) -> list[Expr]:
-        terms = [term for point in at_points for term in point]
-        factors = self.shapes * self.weights[:, None]
-        return [MEASURE * _weighted_sum(test.ravel(), terms) for test in factors]
+    def _products(self, formulas: Sequence[Expr], values: Sequence[Expr]) -> list[list[_Product]]:
+        points = [dict(place) for place in self._places]
+        if values:
+            # The basis functions sum to 1, so differences will do.
+            changes = [value - values[0] for value in values[1:]]
+            for known, shapes in zip(points, self.shapes[1:].transpose(1, 2, 0), strict=True):
+                known |= zip(_JET, (fused_dot(row, changes) for row in shapes), strict=False)
+                known[FIELD] = fused_dot(shapes[0], changes, values[0])
+        varying = {name for name in points[0] if len({known[name] for known in points}) > 1}
+
+        def product(factor: Expr, coefficient: Expr) -> _Product:
+            factors = [substitute([factor], known)[0] for known in points]
+            is_geometric = symbols([factor]) <= set(SPACE)
+            return _Product(substitute([coefficient], points[0])[0], factors, is_geometric)
+
+        return [[product(*pair) for pair in separated(f, varying).items()] for f in formulas]
+
+    def _integral(self, terms: Iterable[tuple[np.ndarray, Sequence[_Product]]]) -> Expr:
+        """Of a sum of products, each multiplied by a known function's values at the points."""
+        geometric: dict[Expr, Expr] = defaultdict(lambda: ZERO)
+        others: dict[Expr, Expr] = defaultdict(lambda: ZERO)
+        for known, products in terms:
+            for product in products:
+                scale, quadrature = _scaled_sum(self.weights * known, product.factors)
+                if product.is_geometric:
+                    geometric[product.coefficient] += MEASURE * scale * quadrature
+                else:
+                    others[quadrature] += MEASURE * scale * product.coefficient
+        return fused_dot([*geometric, *others], [*geometric.values(), *others.values()])
 
 
-def _weighted_sum(weights: np.ndarray, terms: Sequence[Expr]) -> Expr:
-    """A term that occurs at several points, as a P1 gradient does, is multiplied once."""
-    gathered: dict[Expr, float] = {}
+def _sum(weights: np.ndarray, terms: Sequence[Expr]) -> Expr:
+    scale, rest = _scaled_sum(weights, terms)
+    return scale * rest
+
+
+def _scaled_sum(weights: np.ndarray, terms: Sequence[Expr]) -> tuple[float, Expr]:
+    """The weighted sum as a number times a formula, which multiplies once per size of weight."""
+    gathered: dict[Expr, float] = defaultdict(float)
     for weight, term in zip(weights, terms, strict=True):
-        gathered[term] = gathered.get(term, 0.0) + weight
-    return dot(gathered.values(), gathered)
+        gathered[term] += float(weight)
+    noise, scale = 4e-15 * abs(weights).max(), 0.0
+    sums: dict[float, Expr] = {}
+    for term, weight in gathered.items():
+        if abs(weight) > noise and term is not ZERO:
+            scale = scale or weight
+            like = next((w for w in sums if abs(abs(w) - abs(weight)) <= noise), weight)
+            before = sums.get(like, ZERO)
+            sums[like] = before + term if like * weight > 0 else before - term
+    return scale, fused_dot([weight / scale for weight in sums], sums.values())

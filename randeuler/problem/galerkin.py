@@ -4,13 +4,13 @@ K is the diffusion if that depends on neither t nor u. N holds all other terms i
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from randeuler.formula.calculus import derivative, is_affine, jacobian
+from randeuler.formula.calculus import is_affine, jacobian
 from randeuler.formula.expression import (
     TIME,
     ZERO,
@@ -21,18 +21,18 @@ from randeuler.formula.expression import (
     substitute,
     symbol,
     symbols,
-    total,
 )
 from randeuler.formula.operations import LIBRARY
 from randeuler.native.assembly import Place, Store
 from randeuler.native.kernels import Call, packs
 from randeuler.native.programs import Program, clear, hoist
 from randeuler.problem.forms import Integrand
-from randeuler.problem.loops import Loop
+from randeuler.problem.loops import GridLoop, Loop
 from randeuler.problem.space import Region, Space, pairs
-from randeuler.solver import sparse
+from randeuler.solver import sparse, tridiagonal
 from randeuler.solver.band import BandShape, band_solver
 from randeuler.solver.block import Block, LinearSolver, StageCalls
+from randeuler.solver.residual import Terms, combine
 from randeuler.solver.shared_factors import Pattern, sparse_solver
 from randeuler.study.equations import FIELD, GRADIENT, SPACE, MeshSpec, Pde
 
@@ -50,6 +50,7 @@ class _Term:
     residual: Loop
     jacobian: Loop
     kept: int
+    depends_on_time: bool
 
 
 class Galerkin:
@@ -65,6 +66,7 @@ class Galerkin:
         slopes = jacobian(operator, _STATE).values()
         self.has_constant_jacobian = self.is_affine and TIME not in symbols(slopes)
         self._compiled: dict[int, tuple[list[Loop], list[_Term]]] = {}
+        self._error_loops: dict[Expr, GridLoop] = {}
         self._interpolations: dict[MeshSpec, Any] = {}
 
     @cached_property
@@ -81,32 +83,41 @@ class Galerkin:
         return values
 
     def linear_solver(self, block: Block, steady: bool) -> LinearSolver:
-        if self._band:
-            return band_solver(block, self._band)
-        return sparse_solver(block, self._pattern, self.is_affine, steady)
+        if not self._band:
+            return sparse_solver(block, self._pattern, self.is_affine, steady)
+        solver = band_solver(block, self._band)
+        if self.is_affine or not self._is_tridiagonal:
+            return solver
+        frozen = tridiagonal.Frozen.allocate(block, solver.entries, self._band.stride)
+        return replace(solver, freeze=tridiagonal.freeze(frozen), sweep=frozen.sweep, freeze_cost=6)
 
-    def stage(self, block: Block, times: np.ndarray, entries: np.ndarray) -> StageCalls:
+    def stage(self, block: Block, times: np.ndarray, linear: LinearSolver) -> StageCalls:
         if len(times) not in self._compiled:
             nodes = [symbol(Place("times", node)) for node in range(len(times))]
             self._compiled[len(times)] = self._compile(nodes)
         data, terms = self._compiled[len(times)]
-        load = packs(block.rows)
-        arrays = block.arrays | {"times": times, "entries": entries, "load": load}
+        load, nonlinear = packs(2, block.rows)
+        arrays = block.arrays | {"times": times, "entries": linear.entries}
+        arrays |= {"load": load, "nonlinear": nonlinear}
         prepare = [clear(load), *(call for loop in data for call in loop.bind(arrays))]
-        residual = [sparse.linear_residual(block, self._mass, self._stiffness, load)]
+        assemble = [clear(nonlinear)] if terms else []
         program, constants = self._linear_jacobian
-        matrix = [clear(entries), program(len(constants["slots"]), arrays | constants)]
+        matrix = [clear(linear.entries), program(len(constants["slots"]), arrays | constants)]
         for term in terms:
             own = arrays | {"kept": packs(term.kept)}
             prepare += term.prepare.bind(own) if term.kept else []
-            for loop, calls in ((term.residual, residual), (term.jacobian, matrix)):
+            for loop, calls in ((term.residual, assemble), (term.jacobian, matrix)):
                 ahead, body = loop.bind(own)
                 prepare.append(ahead)
                 calls.append(body)
-        return StageCalls(residual, matrix, prepare)
+        parts = Terms(block, self._mass, self._stiffness, nonlinear, load)
+        sweep = () if self.is_affine else linear.sweep(parts)
+        timeless = not any(term.depends_on_time for term in terms)
+        return StageCalls([*assemble, combine(parts)], matrix, prepare, assemble, sweep, timeless)
 
     def mass(self, block: Block, vector: np.ndarray, product: np.ndarray) -> Sequence[Call]:
-        return [sparse.multiply(self._mass, vector, product)]
+        multiply = tridiagonal.multiply if self._is_tridiagonal else sparse.multiply
+        return [multiply(sparse.Product(self._mass, vector, product))]
 
     def solve_mass(self, block: Block) -> Sequence[Call]:
         def subtract(target: str, other: str) -> Call:
@@ -126,17 +137,13 @@ class Galerkin:
         return [call for loop in self._boundary_values([_END]) for call in loop.bind(block.arrays)]
 
     def exact_error(self, block: Block, exact: Expr, squares: np.ndarray) -> list[Call]:
-        cells = self.space.cells
-        slopes = [derivative(exact, axis) for axis in SPACE[: self.space.dimension]]
-        gradient = total((own - true) ** 2 for own, true in zip(GRADIENT, slopes, strict=False))
-        densities = substitute([(FIELD - exact) ** 2, gradient], {TIME: _END})
-        values = [symbol(place) for place in _places(cells, "u")]
-        stores = [
-            Store(Place("squares", index), cells.rule.integral(density, values), add=True)
-            for index, density in enumerate(densities)
-        ]
-        loop = Loop(stores, [_END], cells.geometry, {"rows": cells.rows})
-        return [clear(squares), *loop.bind(block.arrays | {"squares": squares})]
+        if exact not in self._error_loops:
+            cells = self.space.cells
+            values = [symbol(place) for place in _places(cells, "u")]
+            errors = cells.rule.squared_errors(substitute([exact], {TIME: _END})[0], values)
+            stores = _additions([Place("squares", 0), Place("squares", 1)], errors)
+            self._error_loops[exact] = GridLoop(stores, _END, cells.geometry, {"rows": cells.rows})
+        return self._error_loops[exact].bind(block.arrays | {"squares": squares})
 
     def interpolation_to(self, other: "Galerkin") -> Any:
         """The matrix from these rows to those of the same problem on another mesh."""
@@ -169,8 +176,9 @@ class Galerkin:
         values = [symbol(place) for place in _places(region, "v")]
         size = len(values)
         slots = [Place("entries", i, size**2, through="slots") for i in range(size**2)]
-        formulas = [*region.rule.vector(integrand, values), *region.rule.matrix(integrand, values)]
-        stores = _additions([*_places(region, "residual"), *slots], [_H * f for f in formulas])
+        slopes = region.rule.matrix(integrand, values)
+        formulas = [*region.rule.vector(integrand, values), *(_H * slope for slope in slopes)]
+        stores = _additions([*_places(region, "nonlinear"), *slots], formulas)
         costly = dependents(formulas, times) & dependents(formulas, region.geometry)
         costly -= dependents(formulas, values)
         kept, stores = hoist(
@@ -183,7 +191,8 @@ class Galerkin:
             Loop(part, times, region.geometry, indices)
             for part in (kept, stores[:size], stores[size:])
         )
-        return _Term(prepare, residual, matrix, kept=len(kept) * len(region.rows))
+        timed = not symbols(formulas).isdisjoint(times)
+        return _Term(prepare, residual, matrix, len(kept) * len(region.rows), timed)
 
     def _boundary_values(self, times: Sequence[Expr]) -> list[Loop]:
         space, target = self.space, Place("v", stride=1, through="rows")
@@ -226,6 +235,10 @@ class Galerkin:
     def _band(self) -> BandShape | None:
         band = BandShape.around(self.free, *self._template.tocoo().coords)
         return band if band.lower <= _WIDEST_BAND else None
+
+    @cached_property
+    def _is_tridiagonal(self) -> bool:
+        return self.space.dimension == 1 and tridiagonal.is_tridiagonal(self._mass)
 
     @cached_property
     def _pattern(self) -> Pattern:

@@ -24,7 +24,7 @@ from randeuler.native.kernels import packs
 from randeuler.native.programs import Program, clear, hoist
 from randeuler.problem.system import System
 from randeuler.solver.band import BandShape
-from randeuler.solver.block import Block, StageCalls
+from randeuler.solver.block import Block, LinearSolver, StageCalls
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,15 +82,15 @@ class FormulaSystem(System):
         slopes = {i * size + j: finite_or_zero(slope) for (i, j), slope in self.slopes.items()}
         return function(dict(enumerate(self.rhs)), size), function(slopes, size, size)
 
-    def stage(self, block: Block, times: np.ndarray, entries: np.ndarray) -> StageCalls:
+    def stage(self, block: Block, times: np.ndarray, linear: LinearSolver) -> StageCalls:
         if len(times) not in self._programs:
             self._programs[len(times)] = self._compile(len(times))
         hoisted, programs = self._programs[len(times)]
         arrays = block.arrays | {f"time{node}": array for node, array in enumerate(times)}
-        arrays |= {"entries": entries, "hoisted": packs(block.packs, hoisted)}
+        arrays |= {"entries": linear.entries, "hoisted": packs(block.packs, hoisted)}
         prepare, residual, matrix = (program(block.packs, arrays) for program in programs)
         has_gaps = len(self._matrix_places()) < self.band.length
-        return StageCalls([residual], [clear(entries), matrix] if has_gaps else [matrix], [prepare])
+        return StageCalls([residual], [*[clear(linear.entries)] * has_gaps, matrix], [prepare])
 
     def _matrix_places(self) -> list[tuple[int, int]]:
         return sorted({*self.slopes, *((i, i) for i in range(self.free))})

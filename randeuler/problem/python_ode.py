@@ -15,7 +15,7 @@ from randeuler.native.records import Record
 from randeuler.problem.system import System
 from randeuler.problem.user_code import compile_function
 from randeuler.solver.band import BandShape
-from randeuler.solver.block import Block, StageCalls
+from randeuler.solver.block import Block, LinearSolver, StageCalls
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +103,7 @@ class PythonSystem(System):
     def for_scipy(self) -> tuple[Callable[..., Any], Callable[..., Any] | None]:
         return self.fun, None
 
-    def stage(self, block: Block, times: np.ndarray, entries: np.ndarray) -> StageCalls:
+    def stage(self, block: Block, times: np.ndarray, linear: LinearSolver) -> StageCalls:
         task = _Task(
             self.free,
             block.packs,
@@ -120,7 +120,7 @@ class PythonSystem(System):
             block.base,
             block.residual,
             block.evaluations,
-            entries,
+            linear.entries,
             np.empty(self.free),
         )
         return StageCalls([_residual(task)], [_jacobian(task)])

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -41,10 +42,16 @@ class System:
         return [symbol(Place(array, row, stride=self.free)) for row in range(self.free)]
 
     def exact_error(self, block: Block, exact: Sequence[Expr], squares: np.ndarray) -> list[Call]:
-        """The exact solution is evaluated once per step, and not once per pack."""
-        truth = substitute(exact, {TIME: symbol(Place("clock", 1, shared=True))})
-        square = total((u - value) ** 2 for u, value in zip(self.rows_of("u"), truth, strict=True))
-        stores = [Store(Place("squares", stride=1), square)]
-        ahead, stores = hoist(stores, set(truth).__contains__, lambda i, _: Place("truth", i))
+        ahead, body = _error_programs(tuple(exact), tuple(self.rows_of("u")))
         arrays = block.arrays | {"squares": squares, "truth": np.empty_like(block.u)}
-        return [Program(ahead)(1, arrays), Program(stores)(block.packs, arrays)]
+        return [ahead(1, arrays), body(block.packs, arrays)]
+
+
+@lru_cache(maxsize=8)
+def _error_programs(exact: tuple[Expr, ...], rows: tuple[Expr, ...]) -> tuple[Program, Program]:
+    """The exact solution is evaluated once per step, and not once per pack."""
+    truth = substitute(exact, {TIME: symbol(Place("clock", 1, shared=True))})
+    square = total((u - value) ** 2 for u, value in zip(rows, truth, strict=True))
+    stores = [Store(Place("squares", stride=1), square)]
+    ahead, stores = hoist(stores, set(truth).__contains__, lambda i, _: Place("truth", i))
+    return Program(ahead), Program(stores)

@@ -5,6 +5,7 @@ one-dimensional meshes, the call would cost far more than the arithmetic.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from randeuler.native.kernels import Kernel, compiled, packs
 from randeuler.native.lanes import Integers, Packs, any_lane, fma, splat, where
 from randeuler.native.records import Record
 from randeuler.solver.block import Block, LinearSolver
+from randeuler.solver.residual import sweep
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,8 @@ def band_solver(block: Block, shape: BandShape) -> LinearSolver:
         factor, solve = _factor_diagonal(band), _solve_diagonal(band)
     else:
         factor, solve = _factor(band), _solve(band)
-    return LinearSolver(entries, factor, solve, factor, solve, freeze_cost=2 + shape.lower)
+    sweeps = partial(sweep, solve=solve)
+    return LinearSolver(entries, factor, solve, factor, sweeps, freeze_cost=2 + shape.lower)
 
 
 @Kernel

@@ -5,8 +5,8 @@ diagonal entry.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Protocol
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -40,6 +40,8 @@ class Block(Record):
     evaluations: Packs
     iterations: Packs
     slack: Packs  # the sum of the errors that Newton's method may have left, relative to u
+    # After a sweep: the largest entries of its correction, of its residual and of v.
+    sizes: Packs
     # The step under way: its start, end and size, and the number of its end.
     clock: Floats
     step: Integers
@@ -47,7 +49,7 @@ class Block(Record):
     @staticmethod
     def allocate(count: int, rows: int, free: int) -> "Block":
         vectors, scalars = packs(5, count, rows), packs(8, count)
-        arrays = [*vectors, *scalars, np.zeros(3), np.zeros(1, np.int64)]
+        arrays = [*vectors, *scalars, packs(3), np.zeros(3), np.zeros(1, np.int64)]
         return Block(count, rows, free, *arrays)
 
     @property
@@ -60,15 +62,15 @@ class Block(Record):
 class LinearSolver:
     """Solves (M - h dF/dv) correction = residual, once a problem has filled `entries`.
 
-    `freeze` and `solve_frozen` do the same with one factorization that is kept over many steps,
-    and that costs about `freeze_cost` solves.
+    `freeze` makes a factorization to keep over many steps, which costs about `freeze_cost` sweeps.
+    From a field's `Terms`, `sweep` gives the calls of one iteration with it.
     """
 
     entries: np.ndarray
     factor: Call
     solve: Call
     freeze: Call
-    solve_frozen: Call
+    sweep: Callable[[Any], Sequence[Call]]
     freeze_cost: int
     reset: Callable[[], None] = lambda: None
 
@@ -79,11 +81,15 @@ class StageCalls:
 
     `prepare` evaluates all that depends on time alone, and puts the boundary values into v.
     `residual` computes M v - h F(t, v) - base, and `jacobian` its derivative.
+    A field can also `assemble` the terms that are nonlinear or change in time, and then `sweep`.
     """
 
     residual: Sequence[Call]
     jacobian: Sequence[Call]
-    prepare: Sequence[Call] = field(default_factory=tuple)
+    prepare: Sequence[Call] = ()
+    assemble: Sequence[Call] = ()
+    sweep: Sequence[Call] = ()
+    assembly_ignores_time: bool = False
 
 
 class Problem(Protocol):
@@ -110,7 +116,7 @@ class Problem(Protocol):
     def linear_solver(self, block: Block, steady: bool) -> LinearSolver:
         """`steady` promises the same Newton matrix in every step and sample."""
 
-    def stage(self, block: Block, times: np.ndarray, entries: np.ndarray) -> StageCalls:
+    def stage(self, block: Block, times: np.ndarray, linear: LinearSolver) -> StageCalls:
         """With F averaged over `times`, which is over (node, pack)."""
 
     def mass(self, block: Block, vector: np.ndarray, product: np.ndarray) -> Sequence[Call]: ...

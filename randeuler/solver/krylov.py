@@ -77,6 +77,7 @@ def bicgstab(krylov: Krylov) -> None:
             break
         for i in range(size):
             p[i] = where(busy, r[i] + beta * (p[i] - omega * ap[i]), 0.0)
+    block.slack[0] += krylov.tolerance * block.pending[0]
     krylov.unsolved[0] = where(busy, 1.0, 0.0)
     if any_lane(~finite(first)):
         for i in range(size):

@@ -13,6 +13,7 @@ from randeuler.native.assembly import Place, Store
 from randeuler.native.kernels import Call, packs, routine
 from randeuler.native.programs import Program
 from randeuler.solver.block import ALIVE, NOT_FINITE, UNSOLVED, UNUSED, Block, Problem
+from randeuler.solver.chord import MEMORY, Chord, try_chord
 from randeuler.solver.grid import RUN, Grid, streams
 from randeuler.solver.newton import Equation, Newton, solve_stage
 from randeuler.solver.progress import Progress
@@ -27,7 +28,7 @@ from randeuler.solver.stepper import (
 from randeuler.study.schemes import TAU, Tableau
 
 #: Small systems march several packs together, to spread the cost of calls between kernels.
-_ROWS_PER_BLOCK = 32
+_ROWS_PER_BLOCK = 64
 _SECONDS_PER_CALL = 0.05
 
 
@@ -75,6 +76,7 @@ class March:
         )
         self._linear = problem.linear_solver(block, steady)
         self._newton = Newton.allocate(problem, block, self._linear, steady)
+        self._chord_memory = np.zeros(len(MEMORY), np.int64)
         count, tau = len(tableau.b), packs(block.packs)
         rows = packs(count + 1, count + 1, block.packs)
         times = [packs(len(nodes), block.packs) for nodes in tableau.c]
@@ -107,15 +109,26 @@ class March:
         self, tableau: Tableau, index: int, row: np.ndarray, times: np.ndarray, slope: np.ndarray
     ) -> Stage:
         problem, block, linear = self._problem, self.block, self._linear
-        calls = problem.stage(block, times, linear.entries)
+        calls = problem.stage(block, times, linear)
         equation = Equation(
             nodes=len(times),
             residual=routine(calls.residual),
             factor=routine([*calls.jacobian, linear.factor]),
-            freeze=routine([*calls.jacobian, linear.freeze]),
         )
         implicit = tableau.diagonal[index] is not ZERO
-        solve = solve_stage(self._newton, equation) if implicit else problem.solve_mass(block)
+        solve = [solve_stage(self._newton, equation)] if implicit else problem.solve_mass(block)
+        if implicit and calls.sweep:
+            chord = Chord(
+                block,
+                nodes=len(times),
+                freeze=routine([*calls.jacobian, linear.freeze]),
+                freeze_cost=linear.freeze_cost,
+                assemble=routine(calls.assemble),
+                sweep=routine(calls.sweep),
+                resumes=calls.assembly_ignores_time and tableau.a == (tableau.b,),
+                memory=self._chord_memory,
+            )
+            solve = [try_chord(chord), *solve]
         if tableau.ends_on_last_stage and index == len(tableau.b) - 1:
             rule = NO_SLOPE
         else:
@@ -152,6 +165,7 @@ class March:
         self._stepper.streams.reshape(-1).view(np.uint64)[:] = keys
         self._newton.reset()
         self._linear.reset()
+        self._chord_memory[:] = 0
         for observe in self._observers:
             observe()
 

@@ -1,8 +1,8 @@
 """Newton's method for a stage's equation, in all lanes at once.
 
-An affine equation takes one correction. For a field, iterations with a frozen Jacobian are tried
-first. Otherwise the method is damped. Where that fails too, or finds a root that is not the one
-continuing from h = 0, h is raised gradually. A lane that is still unsolved is retired.
+An affine equation takes one correction. Otherwise the method is damped. Where that fails, or finds
+a root that is not the one continuing from h = 0, h is raised gradually. A lane that is still
+unsolved is retired.
 """
 
 import math
@@ -25,14 +25,12 @@ from randeuler.native.lanes import (
 from randeuler.native.records import Record
 from randeuler.solver.block import NOT_FINITE, UNSOLVED, Block, LinearSolver, Problem
 
-#: The error that may be left in a solution, relative to its size.
-TOLERANCE = 1e-13
+#: The error that may be left in a solution, relative to its size. Iterations on a field gain
+#: fewer digits each, and its mesh hides the last ones.
+TOLERANCE, FIELD_TOLERANCE = 1e-13, 1e-12
 #: Corrections below this that have stopped shrinking are rounding noise.
 NOISE = 1e-9
 ITERATIONS, HALVINGS = 60, 40
-
-# The items of `Newton.memory`.
-_FACTORED, _WASTED, _FRESH_COUNT, _REST, _PAUSE = range(5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +38,6 @@ class Equation(Record):
     nodes: int
     residual: Routine
     factor: Routine
-    freeze: Routine
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +46,8 @@ class Newton(Record):
     affine: bool
     steady: bool
     field: bool
-    freeze_cost: int
     solve: Routine
-    solve_frozen: Routine
-    memory: Integers
+    factored: Integers
     # Over (pack, row).
     origin: Packs
     direction: Packs
@@ -79,17 +74,15 @@ class Newton(Record):
             problem.is_affine,
             steady,
             problem.is_field,
-            linear.freeze_cost,
             routine([linear.solve]),
-            routine([linear.solve_frozen]),
-            np.zeros(5, np.int64),
+            np.zeros(1, np.int64),
             *packs(5, block.packs, block.rows),
             *packs(11, block.packs),
         )
 
     def reset(self) -> None:
         """Forget the last block, so that no sample's result depends on it."""
-        self.memory[:] = self.peak[:] = 0
+        self.factored[:] = self.peak[:] = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,15 +91,12 @@ class _Task(Record):
     equation: Equation
 
 
-def solve_stage(newton: Newton, equation: Equation) -> list[Call]:
-    """The calls that start from v = u and leave the solution in v.
+def solve_stage(newton: Newton, equation: Equation) -> Call:
+    """The call that starts from v = u and leaves the pending lanes' solution in v.
 
-    Each strategy is a kernel of its own, so that a problem compiles only those that it can use.
+    Each strategy is a kernel of its own, so that a problem compiles only the one that it uses.
     """
-    task = _Task(newton, equation)
-    if newton.affine:
-        return [_affine(task)]
-    return [_frozen(task), _damped(task)] if newton.field else [_damped(task)]
+    return (_affine if newton.affine else _damped)(_Task(newton, equation))
 
 
 @compiled
@@ -140,79 +130,22 @@ def _largest_in(vector: Packs, block: Block, pack: int) -> Pack:
 def _affine(task: _Task) -> None:
     newton, equation, block = task.newton, task.equation, task.newton.block
     evaluate(block, equation)
-    if not (newton.steady and newton.memory[_FACTORED]):
+    if not (newton.steady and newton.factored[0]):
         run(equation.factor)
-        newton.memory[_FACTORED] = 1
+        newton.factored[0] = 1
     run(newton.solve)
     v, correction, rows, free = block.v, block.correction, block.rows, block.free
     for pack in range(block.packs):
-        size = splat(0.0)
+        intact = pending = block.pending[pack] > 0
         for i in range(pack * rows, pack * rows + free):
-            v[i] -= correction[i]
-            size = largest(size, correction[i])
+            change = correction[i]
+            v[i] -= change
+            intact &= finite(change)
         block.iterations[pack] += block.pending[pack]
-        lost = (block.pending[pack] > 0) & ~finite(size)
+        lost = pending & ~intact
         if any_lane(lost):
             singular = _largest_in(block.residual, block, pack) < 1e290
             retire(block, pack, lost, where(singular, UNSOLVED, NOT_FINITE))
-
-
-@Kernel
-def _frozen(task: _Task) -> None:
-    """Try the kept Jacobian, which is renewed once it has wasted what a new one costs."""
-    newton, equation = task.newton, task.equation
-    block, memory = task.newton.block, task.newton.memory
-    if memory[_REST] > 0:
-        memory[_REST] -= 1
-        return
-    fresh = not memory[_FACTORED] or memory[_WASTED] > newton.freeze_cost
-    if fresh:
-        run(equation.freeze)
-        memory[_FACTORED], memory[_WASTED] = 1, 0
-    count = _iterate_frozen(newton, equation)
-    if count:
-        if fresh:
-            memory[_FRESH_COUNT] = count
-        memory[_WASTED] += max(count - memory[_FRESH_COUNT], 0)
-        memory[_PAUSE], block.pending[0] = 0, 0.0
-        return
-    memory[_WASTED] += 40
-    memory[_REST], memory[_PAUSE] = memory[_PAUSE], min(2 * memory[_PAUSE] + 1, 64)
-    for i in range(block.free):
-        block.v[i] = block.u[i]
-
-
-@compiled
-def _iterate_frozen(newton: Newton, equation: Equation) -> int:
-    """The number of iterations, or 0 if they contract too slowly. A field has a single pack."""
-    block = newton.block
-    v, residual, correction = block.v, block.residual, block.correction
-    pending = block.pending[0] > 0
-    last_size = last_defect = splat(0.0)
-    for count in range(1, 16):
-        evaluate(block, equation)
-        run(newton.solve_frozen)
-        block.iterations[0] += block.pending[0]
-        size = defect = scale = splat(0.0)
-        for i in range(block.free):
-            change = correction[i]
-            value = v[i] - change
-            v[i] = value
-            size, scale = largest(size, change), largest(scale, value)
-            defect = largest(defect, residual[i])
-        # The residual's rate exposes a Jacobian that is too stiff, whose corrections look small.
-        rate = largest(size / last_size, defect / last_defect)
-        slow = ~(rate < 0.2)
-        left = where(slow, size, size * largest(2 * rate, 1e-5))
-        allowed = where(slow & (last_size > 0), 100 * TOLERANCE, TOLERANCE) * scale
-        busy = pending & ~((left <= allowed) & finite(scale))
-        if not any_lane(busy):
-            block.slack[0] += where(pending & (scale > 0), left / scale, 0.0)
-            return count
-        if count > 1 and any_lane(busy & slow):
-            break
-        last_size, last_defect = size, defect
-    return 0
 
 
 @Kernel

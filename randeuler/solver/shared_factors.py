@@ -6,6 +6,7 @@ counting, never by the clock, so results repeat bit for bit.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ import scipy.sparse as sparse
 from randeuler.native.kernels import Call, callback, packs
 from randeuler.solver.block import Block, LinearSolver
 from randeuler.solver.krylov import Krylov, bicgstab
-from randeuler.solver.newton import TOLERANCE
+from randeuler.solver.newton import FIELD_TOLERANCE
+from randeuler.solver.residual import sweep
 from randeuler.solver.sparse import Factors, factorize, indices, solve
 
 
@@ -33,14 +35,15 @@ class Pattern:
 def sparse_solver(block: Block, pattern: Pattern, affine: bool, steady: bool) -> LinearSolver:
     """`entries` has one spare item at its end, for contributions that belong to no unknown."""
     # An affine equation gets one solve, but Newton's next iteration mends a rough one.
-    state = _SharedFactors(block, pattern, (TOLERANCE, TOLERANCE) if affine else (1e-5, 0.0))
+    goals = (FIELD_TOLERANCE, FIELD_TOLERANCE) if affine else (1e-5, 0.0)
+    state = _SharedFactors(block, pattern, goals)
     freeze, solve_frozen = callback(state.renew), callback(state.substitute)
     return LinearSolver(
         state.entries,
         factor=freeze if steady else callback(state.renew_if_worn),
         solve=solve_frozen if steady else callback(state.iterate),
         freeze=freeze,
-        solve_frozen=solve_frozen,
+        sweep=partial(sweep, solve=solve_frozen),
         freeze_cost=state.cost,
         reset=state.reset,
     )

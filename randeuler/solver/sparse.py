@@ -10,7 +10,6 @@ from scipy.sparse.linalg import spilu, splu
 from randeuler.native.kernels import Call, Kernel, compiled, packs
 from randeuler.native.lanes import Floats, Indices, Pack, Packs, fma, splat
 from randeuler.native.records import Record
-from randeuler.solver.block import Block
 
 _SYMMETRIC_PATTERN = {"diag_pivot_thresh": 0.01, "options": {"SymmetricMode": True}}
 
@@ -50,47 +49,17 @@ def row_times(matrix: Matrix, row: int, x: Packs) -> Pack:
 
 
 @dataclass(frozen=True, eq=False)
-class _Product(Record):
+class Product(Record):
     matrix: Matrix
     vector: Packs
     product: Packs
 
 
 @Kernel
-def _multiply(task: _Product) -> None:
+def multiply(task: Product) -> None:
     matrix, vector, product = task.matrix, task.vector, task.product
     for row in range(matrix.rows):
         product[row] = row_times(matrix, row, vector)
-
-
-def multiply(matrix: Matrix, vector: np.ndarray, product: np.ndarray) -> Call:
-    return _multiply(_Product(matrix, vector, product))
-
-
-@dataclass(frozen=True, eq=False)
-class _LinearPart(Record):
-    block: Block
-    mass: Matrix
-    stiffness: Floats
-    load: Packs
-
-
-@Kernel
-def _linear_residual(part: _LinearPart) -> None:
-    block, mass, stiffness, load = part.block, part.mass, part.stiffness, part.load
-    starts, columns, values = mass.starts, mass.columns, mass.values
-    v, base, residual, h = block.v, block.base, block.residual, block.h[0]
-    for row in range(mass.rows):
-        inertia, force = -base[row], -load[row]
-        for k in range(starts[row], starts[row + 1]):
-            value = v[columns[k]]
-            inertia, force = fma(values[k], value, inertia), fma(stiffness[k], value, force)
-        residual[row] = fma(h, force, inertia)
-
-
-def linear_residual(block: Block, mass: Matrix, stiffness: np.ndarray, load: np.ndarray) -> Call:
-    """residual = M v - base + h (K v - load) in one pass, where K has the pattern of M."""
-    return _linear_residual(_LinearPart(block, mass, stiffness, load))
 
 
 def solve_well_conditioned(matrix: Any, right: np.ndarray) -> np.ndarray:

@@ -14,7 +14,6 @@ from randeuler.native.lanes import (
     Packs,
     any_lane,
     finite,
-    largest,
     splat,
     uniform,
     where,
@@ -127,10 +126,10 @@ def _find_slope(block: Block, stage: Stage, diagonal: Packs, slope: Packs) -> No
 def _accept(block: Block) -> None:
     u, v, rows = block.u, block.v, block.rows
     for pack in range(block.packs):
-        size = splat(0.0)
+        intact = finite(v[pack * rows])
         for i in range(pack * rows, (pack + 1) * rows):
             value = u[i] = v[i]
-            size = largest(size, value)
-        lost = ~finite(size) & (block.status[pack] == ALIVE)
+            intact &= finite(value)
+        lost = ~intact & (block.status[pack] == ALIVE)
         if any_lane(lost):
             retire(block, pack, lost, splat(NOT_FINITE))

@@ -1,0 +1,86 @@
+"""Timing randeuler's jobs and whole commands."""
+
+import os
+import subprocess
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+import xarray as xr
+
+from randeuler.jobs.compute import compute
+from randeuler.study.jobs import Job, jobs_of
+from randeuler.study.load import load_study
+from randeuler.study.model import Study
+
+ROOT = Path(__file__).parent.parent
+SCHEME, SEED = "randomized_backward_euler", 1
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Usage:
+    seconds: float
+    megabytes: float
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """For this thread, and for the processes that it starts."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def timed(work: Callable[[], Result], repeats: int = 3) -> tuple[float, Result]:
+    """The shortest of some runs."""
+    times = []
+    for _ in range(repeats):
+        began, result = time.perf_counter(), work()
+        times.append(time.perf_counter() - began)
+    return min(times), result
+
+
+def command(words: Sequence[object], folder: Path, **environment: str) -> Usage:
+    """Its wall time, and the peak memory of its largest process."""
+    with (folder / "output.txt").open("w+") as output:
+        began, options = time.perf_counter(), os.environ | environment
+        process = subprocess.Popen(
+            [*map(str, words)], cwd=folder, env=options, stdout=output, stderr=output
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            output.seek(0)
+            raise RuntimeError(f"{words} failed:\n{output.read()[-2000:]}")
+    return Usage(time.perf_counter() - began, usage.ru_maxrss / 1024)
+
+
+@cache
+def study_named(name: str) -> Study:
+    own = ROOT / "benchmarks" / "studies" / f"{name}.yaml"
+    return load_study(own if own.exists() else ROOT / "config" / "studies" / own.name)
+
+
+@cache
+def reference_of(study: Study) -> xr.Dataset:
+    return compute(study, Job("reference", study.cases[0]), lambda _: xr.Dataset())
+
+
+def solve(study: Study, samples: int) -> list[xr.Dataset]:
+    """Whole jobs, as the workflow does them: the randomized scheme with each step count."""
+    jobs = [job for job in jobs_of(study).values() if (job.name, job.seed) == (SCHEME, SEED)]
+    return [compute(study, replace(j, samples=samples), lambda _: reference_of(study)) for j in jobs]
+
+
+def confirm(ours: object, theirs: object, tolerance: float = 1e-6) -> None:
+    """No time counts unless both sides compute the same errors."""
+    np.testing.assert_allclose(np.array(ours), np.array(theirs), rtol=tolerance)

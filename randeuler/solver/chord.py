@@ -1,0 +1,85 @@
+"""Newton's method with a frozen Jacobian, which a field tries first. A field has a single pack."""
+
+from dataclasses import dataclass
+
+from randeuler.native.kernels import Kernel, Routine, compiled, run
+from randeuler.native.lanes import Integers, any_lane, finite, largest, splat, where
+from randeuler.native.records import Record
+from randeuler.solver.block import Block
+from randeuler.solver.newton import FIELD_TOLERANCE
+
+#: The items of `Chord.memory`, which all stages share and each block starts at 0.
+MEMORY = _FROZEN, _WASTED, _FRESH_COUNT, _REST, _PAUSE, _SOLVED = range(6)
+
+
+@dataclass(frozen=True, eq=False)
+class Chord(Record):
+    """`resumes` is whether N at the last solution is N at the start of the next solve."""
+
+    block: Block
+    nodes: int
+    freeze: Routine
+    freeze_cost: int
+    assemble: Routine
+    sweep: Routine
+    resumes: bool
+    memory: Integers
+
+
+@Kernel
+def try_chord(chord: Chord) -> None:
+    """Leaves the lanes pending if it fails, and then rests for more and more steps.
+
+    The Jacobian is renewed once it has wasted as many iterations as a new one costs.
+    """
+    block, memory = chord.block, chord.memory
+    if memory[_REST] > 0:
+        memory[_REST] -= 1
+        return
+    fresh = not memory[_FROZEN] or memory[_WASTED] > chord.freeze_cost
+    if fresh:
+        run(chord.freeze)
+        memory[_FROZEN], memory[_WASTED] = 1, 0
+    count = memory[_SOLVED] = _iterate(chord, chord.resumes * memory[_SOLVED] > 0)
+    if count:
+        if fresh:
+            memory[_FRESH_COUNT] = count
+        memory[_WASTED] += max(count - memory[_FRESH_COUNT], 0)
+        memory[_PAUSE], block.pending[0] = 0, 0.0
+        return
+    memory[_WASTED] += 40
+    memory[_REST], memory[_PAUSE] = memory[_PAUSE], min(2 * memory[_PAUSE] + 1, 64)
+    for i in range(block.free):
+        block.v[i] = block.u[i]
+
+
+@compiled
+def _iterate(chord: Chord, reuse: bool) -> int:
+    """The number of iterations, or 0 if they contract too slowly.
+
+    With `reuse`, the first takes N from the last solve. It then only predicts, and never decides.
+    """
+    block = chord.block
+    pending = block.pending[0] > 0
+    last_size = last_defect = splat(0.0)
+    for count in range(1, 16):
+        predicts = reuse and count == 1
+        if not predicts:
+            run(chord.assemble)
+        run(chord.sweep)
+        block.evaluations[0] += chord.nodes * block.pending[0]
+        block.iterations[0] += block.pending[0]
+        size, defect, scale = block.sizes[0], block.sizes[1], block.sizes[2]
+        # The residual's rate exposes a Jacobian that is too stiff, whose corrections look small.
+        rate = largest(size / last_size, defect / last_defect)
+        slow = ~(rate < 0.2)
+        left = where(slow, size, size * largest(2 * rate, 1e-5))
+        allowed = where(slow & (last_size > 0), 10.0, 1.0) * FIELD_TOLERANCE * scale
+        busy = pending & ~((left <= allowed) & finite(scale))
+        if not (predicts or any_lane(busy)):
+            block.slack[0] += where(pending & (scale > 0), left / scale, 0.0)
+            return count
+        if count > 1 and any_lane(busy & slow):
+            break
+        last_size, last_defect = size, defect
+    return 0
