@@ -51,13 +51,16 @@ def plain_per_sample(name: str) -> float:
 
 
 def fenics_per_sample() -> float:
-    study, python = study_named("semilinear_heat"), os.environ.get("FENICS_PYTHON", "/usr/bin/python3")
+    study, python = (
+        study_named("semilinear_heat"),
+        os.environ.get("FENICS_PYTHON", "/usr/bin/python3"),
+    )
     seconds, theirs = _peer(python, "dolfin", "fenics_heat.py", study, 1)
     confirm([_errors(run)[:2] for run in solve(study, 1)], theirs, 1e-4)
     return seconds
 
 
-def diffrax_per_sample(name: str, samples: int) -> tuple[float, float]:
+def diffrax_per_sample(name: str, samples: int = 1000) -> tuple[float, float]:
     """Their time and ours."""
     study, python = study_named(name), os.environ.get("DIFFRAX_PYTHON", sys.executable)
     seconds, theirs = _peer(python, "diffrax", "diffrax_odes.py", study, samples)

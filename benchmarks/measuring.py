@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from typing import TypeVar
 
 import numpy as np
 import xarray as xr
+import yaml
 
 from randeuler.jobs.compute import compute
 from randeuler.study.jobs import Job, jobs_of
@@ -78,9 +80,28 @@ def reference_of(study: Study) -> xr.Dataset:
 def solve(study: Study, samples: int) -> list[xr.Dataset]:
     """Whole jobs, as the workflow does them: the randomized scheme with each step count."""
     jobs = [job for job in jobs_of(study).values() if (job.name, job.seed) == (SCHEME, SEED)]
-    return [compute(study, replace(j, samples=samples), lambda _: reference_of(study)) for j in jobs]
+    return [
+        compute(study, replace(j, samples=samples), lambda _: reference_of(study)) for j in jobs
+    ]
 
 
 def confirm(ours: object, theirs: object, tolerance: float = 1e-6) -> None:
     """No time counts unless both sides compute the same errors."""
     np.testing.assert_allclose(np.array(ours), np.array(theirs), rtol=tolerance)
+
+
+def variant(name: str, folder: Path, cells: int | None = None, **changes: object) -> Path:
+    """A copy of a study, with the randomized scheme alone unless `changes` says otherwise."""
+    content = yaml.safe_load(study_named(name).document.path.read_bytes())
+    content = content | {"schemes": [SCHEME], "seeds": [SEED], "expect": []} | changes
+    if cells:
+        content["pde"]["mesh"]["cells"] = cells
+    path = folder / f"{name}.yaml"
+    path.write_text(yaml.safe_dump(content, sort_keys=False))
+    return path
+
+
+@contextmanager
+def scratch() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as folder:
+        yield Path(folder)

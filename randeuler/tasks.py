@@ -4,6 +4,8 @@ Every cluster job reads the Snakefile, and so this module. Whatever is slow to i
 imported by the task that needs it.
 """
 
+import atexit
+import gc
 import sys
 import threading
 import traceback
@@ -29,6 +31,8 @@ if TYPE_CHECKING:
 #: Python's import locks can deadlock when threads import packages that import each other.
 _importing = threading.Lock()
 _analysing = threading.Lock()
+#: Megabytes, past which a job's arrays must not wait for the garbage collector.
+_LARGE_JOB = 850
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +66,7 @@ class Tasks:
 
     def begin(self, wait: bool = False) -> None:
         """Check every study, and take the results folders for this process."""
+        _collect_garbage_rarely()
         for name in self.studies:
             for warning in self._check(name):
                 if not wait:
@@ -81,12 +86,12 @@ class Tasks:
             from randeuler.jobs.compute import compute
             from randeuler.store.netcdf import read_job_file, write_dataset
 
-        folder = self.results / study
+        folder, job = self.results / study, self.job(study, path)
         with _setting_damage_aside(folder, self.plan(study)):
-            result = compute(
-                self.studies[study], self.job(study, path), partial(read_job_file, folder)
-            )
+            result = compute(self.studies[study], job, partial(read_job_file, folder))
         write_dataset(folder / path, result)
+        if job.megabytes > _LARGE_JOB:
+            gc.collect()
 
     def report(self, study: str, *names: str) -> None:
         """Write these tables or figures."""
@@ -121,6 +126,13 @@ class Tasks:
             if table.stat().st_mtime_ns >= plan.stat().st_mtime_ns:
                 return table.read_text(encoding="utf-8")
         return ""
+
+
+@cache
+def _collect_garbage_rarely() -> None:
+    """Else a fifth of a short run goes to scanning the objects of the imported libraries."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
 
 
 @cache

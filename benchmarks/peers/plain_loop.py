@@ -46,11 +46,16 @@ def march(problem: Problem, taus: np.ndarray, table: np.ndarray | None) -> np.nd
             error = u - table[step]
             return [error @ (m @ error), error @ (laplacian @ error)]
         field, (value, gradient) = basis.interpolate(u), (f(step * k, x) for f in problem.exact)
-        return [((field - value) ** 2 * basis.dx).sum(), ((field.grad - gradient) ** 2 * basis.dx).sum()]
+        return [
+            ((field - value) ** 2 * basis.dx).sum(),
+            ((field.grad - gradient) ** 2 * basis.dx).sum(),
+        ]
 
     u = basis.zeros()
     if problem.exact:
-        u = skfem.solve(*skfem.condense(m, load.assemble(basis, f=problem.exact[0](0, x)), D=boundary))
+        u = skfem.solve(
+            *skfem.condense(m, load.assemble(basis, f=problem.exact[0](0, x)), D=boundary)
+        )
     errors, linear = [squares(0)], m + k * laplacian
     for step, tau in enumerate(taus):
         t = (step + tau) * k

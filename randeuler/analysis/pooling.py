@@ -63,7 +63,8 @@ def pool(runs: Iterable[xr.Dataset], randomized: bool) -> tuple[Pooled, xr.Datas
 def _history(squares: Moments) -> np.ndarray:
     """At the worst step of each stretch, so that thinning cannot hide an oscillating error."""
     steps = len(squares.mean) - 1
-    stretches = np.array_split(np.arange(1, steps + 1), min(steps, _HISTORY))
-    kept = np.array([stretch[squares.mean[stretch].argmax()] for stretch in stretches])
+    length = -(-steps // _HISTORY)
+    stretches = np.pad(squares.mean[1:], (0, -steps % length)).reshape(-1, length)
+    kept = 1 + length * np.arange(len(stretches)) + stretches.argmax(axis=1)
     worst = squares[kept]
     return np.array([kept / steps, np.sqrt(worst.mean), bound(worst, 0.025), bound(worst, 0.975)])

@@ -1,7 +1,6 @@
 """Where compiled code is kept between runs."""
 
 import hashlib
-import os
 import sys
 from functools import cache
 from pathlib import Path
@@ -9,16 +8,16 @@ from pathlib import Path
 import llvmlite.binding as llvm
 import numba
 
+from randeuler.store.files import cache_home
 from randeuler.store.fingerprint import solver_fingerprint
 
 
 @cache
 def cache_folder() -> Path:
     """A folder for this source, these compilers and this CPU, so that unlike nodes never mix."""
-    base = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "randeuler"
     identity = (solver_fingerprint(), numba.__version__, sys.version, *processor())
     name = hashlib.sha256(repr(identity).encode()).hexdigest()[:16]
-    return Path(os.environ.get("RANDEULER_CACHE") or base).absolute() / name
+    return cache_home() / name
 
 
 def processor() -> tuple[str, str]:

@@ -39,6 +39,12 @@ def write_text(path: Path, text: str) -> None:
     write_bytes(path, text.encode())
 
 
+def cache_home() -> Path:
+    """For files that only save time."""
+    usual = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "randeuler"
+    return Path(os.environ.get("RANDEULER_CACHE") or usual).absolute()
+
+
 def claim(folder: Path, wait: bool) -> None:
     """Become the folder's only writer until this process ends, however it ends."""
     folder = folder.resolve()

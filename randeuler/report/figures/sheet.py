@@ -17,6 +17,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from randeuler.report.figures.font import font_families
+
 Item = TypeVar("Item")
 #: A legend's entry: the text, and the properties of its line.
 Entry = tuple[str, dict[str, Any]]
@@ -50,6 +52,7 @@ _lock = threading.Lock()
 def drawing() -> Iterator[None]:
     """Matplotlib's settings are global, and jobs run in threads."""
     with _lock, matplotlib.style.context(["default", _STYLE]), np.errstate(all="ignore"):
+        matplotlib.rcParams["font.family"] = font_families()
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         yield
 
