@@ -34,7 +34,7 @@ def ours_per_sample(name: str) -> float:
     """With as many samples as the study's jobs have."""
     study = study_named(name)
     with one_core():
-        seconds, _ = timed(lambda: solve(study, study.samples_per_seed), 4)
+        seconds, _ = timed(lambda: solve(study, study.samples_per_seed), 9)
     return seconds / study.samples_per_seed
 
 
@@ -44,7 +44,7 @@ def plain_per_sample(name: str) -> float:
     table = None if problem.exact else reference_of(study)["u"].values
     paths = [draw_tau(SEED, steps, 1)[0] for steps in study.steps]
     with one_core():
-        seconds, squares = timed(lambda: [plain_loop.march(problem, p, table) for p in paths], 2)
+        seconds, squares = timed(lambda: [plain_loop.march(problem, p, table) for p in paths])
     theirs = [np.sqrt([each[-1, 0], each[1:, 1].mean(), each[:, 0].max()]) for each in squares]
     confirm([_errors(run) for run in solve(study, 1)], theirs)
     return seconds
@@ -65,7 +65,7 @@ def diffrax_per_sample(name: str, samples: int = 1000) -> tuple[float, float]:
     study, python = study_named(name), os.environ.get("DIFFRAX_PYTHON", sys.executable)
     seconds, theirs = _peer(python, "diffrax", "diffrax_odes.py", study, samples)
     with one_core():
-        our_seconds, runs = timed(lambda: solve(study, samples), 6)
+        our_seconds, runs = timed(lambda: solve(study, samples), 15)
     if study.cases[0].reference:
         misses = np.array(theirs) - reference_of(study)["u"].values[-1]
         confirm([_errors(run)[0] for run in runs], np.sqrt((misses**2).sum(2).mean(1)))

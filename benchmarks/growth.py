@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from benchmarks.measuring import ROOT, Usage, command, one_core, scratch, variant
@@ -12,6 +13,8 @@ from randeuler.tasks import Tasks
 #: What changes, and the usage before and after.
 Growth = tuple[str, Usage, Usage]
 
+_FULL_BLOCK, _CLASSICAL = {"steps": [2**17], "samples_per_seed": 512}, {"schemes": "backward_euler"}
+
 
 def of_one_job() -> Iterator[Growth]:
     ode, line = (
@@ -19,7 +22,7 @@ def of_one_job() -> Iterator[Growth]:
         {"steps": [512], "samples_per_seed": 32},
     )
     plane = {"steps": [64], "samples_per_seed": 32}
-    for what, name, settings, change in [
+    cases: list[tuple[str, str, dict[str, Any], dict[str, Any]]] = [
         ("ODE, 4,096 → 40,960 samples", "prothero_robinson", ode, {"samples_per_seed": 40960}),
         ("ODE, 4,096 → 40,960 steps", "prothero_robinson", ode, {"steps": [40960]}),
         ("1D, 32 → 320 samples", "semilinear_heat", line, {"samples_per_seed": 320}),
@@ -28,11 +31,9 @@ def of_one_job() -> Iterator[Growth]:
         ("2D, 3,969 → 39,601 unknowns", "cubic", plane, {"cells": 200}),
         ("ODE, 512 samples → the classical scheme", "prothero_robinson", _FULL_BLOCK, _CLASSICAL),
         ("1D, 32 samples → the classical scheme", "semilinear_heat", line, _CLASSICAL),
-    ]:
+    ]
+    for what, name, settings, change in cases:
         yield what, _job(name, settings), _job(name, settings | change)
-
-
-_FULL_BLOCK, _CLASSICAL = {"steps": [2**17], "samples_per_seed": 512}, {"schemes": "backward_euler"}
 
 
 def of_the_workflow() -> Iterator[Growth]:
@@ -48,7 +49,7 @@ def _job(name: str, settings: dict[str, Any]) -> Usage:
         words = [sys.executable, "-m", "benchmarks.one_job", variant(name, folder, **settings)]
         for _ in range(2):  # The first may compile, which takes memory.
             usage = command(words, folder, PYTHONPATH=str(ROOT))
-        return Usage(float((folder / "output.txt").read_text().split()[-1]), usage.megabytes)
+        return replace(usage, seconds=float(usage.output[-1]))
 
 
 def _many_jobs(count: int) -> tuple[Usage, Usage]:

@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -24,11 +25,20 @@ ROOT = Path(__file__).parent.parent
 SCHEME, SEED = "randomized_backward_euler", 1
 Result = TypeVar("Result")
 
+#: A child's peak memory starts at its parent's size, so commands get a small parent.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
 
 @dataclass(frozen=True)
 class Usage:
     seconds: float
     megabytes: float
+    output: list[str]
 
 
 @contextmanager
@@ -43,27 +53,24 @@ def one_core() -> Iterator[None]:
 
 
 def timed(work: Callable[[], Result], repeats: int = 3) -> tuple[float, Result]:
-    """The shortest of some runs."""
+    """The median of some runs."""
     times = []
     for _ in range(repeats):
         began, result = time.perf_counter(), work()
         times.append(time.perf_counter() - began)
-    return min(times), result
+    return float(np.median(times)), result
 
 
 def command(words: Sequence[object], folder: Path, **environment: str) -> Usage:
     """Its wall time, and the peak memory of its largest process."""
-    with (folder / "output.txt").open("w+") as output:
-        began, options = time.perf_counter(), os.environ | environment
-        process = subprocess.Popen(
-            [*map(str, words)], cwd=folder, env=options, stdout=output, stderr=output
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            output.seek(0)
-            raise RuntimeError(f"{words} failed:\n{output.read()[-2000:]}")
-    return Usage(time.perf_counter() - began, usage.ru_maxrss / 1024)
+    launch = [sys.executable, "-S", "-c", _LAUNCHER, *map(str, words)]
+    done = subprocess.run(
+        launch, cwd=folder, env=os.environ | environment, capture_output=True, text=True
+    )
+    if done.returncode:
+        raise RuntimeError(f"{words} failed:\n{done.stderr[-2000:]}")
+    *output, seconds, kilobytes = done.stdout.split()
+    return Usage(float(seconds), int(kilobytes) / 1024, output)
 
 
 @cache

@@ -2,6 +2,7 @@
 
 import sys
 from functools import cache
+from statistics import median
 
 import xarray as xr
 
@@ -25,9 +26,9 @@ def main_job_seconds() -> tuple[float, float]:
         cache = str(folder / "cache")
         cold, *warm = (
             command([*words, f"results=results{index}"], folder, RANDEULER_CACHE=cache).seconds
-            for index in range(3)
+            for index in range(4)
         )
-    return cold, min(warm)
+    return cold, median(warm)
 
 
 def one_and_two_cores() -> tuple[float, float]:

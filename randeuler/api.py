@@ -3,8 +3,6 @@
 import operator
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,14 +16,13 @@ from randeuler import limits
 from randeuler.analysis.datasets import errors_dataset
 from randeuler.analysis.results import analyse
 from randeuler.errors import InputError
-from randeuler.jobs.compute import compute
+from randeuler.jobs.compute import compute_all
 from randeuler.problem.checks import check_study
 from randeuler.problem.python_ode import PythonSystem
 from randeuler.solver.block import NOT_FINITE, UNSOLVED
 from randeuler.solver.grid import Grid
 from randeuler.solver.march import March, block_for
 from randeuler.solver.observers import path_keeper
-from randeuler.study.jobs import jobs_of
 from randeuler.study.load import load_study
 from randeuler.study.planning import plan_of
 from randeuler.study.schemes import Scheme, built_in
@@ -112,13 +109,7 @@ def run_study(path: str | PathLike[str], *, cores: int = 1) -> xr.Dataset:
     """
     study = load_study(Path(path))
     check_study(study)
-    jobs, done = jobs_of(study), dict[str, xr.Dataset]()
-    do = partial(compute, study, read=done.__getitem__)
-    with ThreadPoolExecutor(_count("cores", cores, 1, 4096)) as pool:
-        each = pool.map if cores > 1 else map
-        for waits in (False, True):
-            ready = {name: job for name, job in jobs.items() if bool(job.needs) == waits}
-            done.update(zip(ready, each(do, ready.values()), strict=True))
+    done = compute_all(study, _count("cores", cores, 1, 4096))
     results = analyse(plan_of(study), done.__getitem__)
     for failure in results.failures:
         warnings.warn(failure, RuntimeWarning, stacklevel=2)

@@ -94,6 +94,8 @@ def _run(options: argparse.Namespace) -> int:
         "--config",
         *(f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in config.items()),
     ]
+    if not (only_looks or options.snakemake or options.profile):
+        words += ["--quiet", "rules", "host"]
     status = 0
     try:
         snakemake([*words, "--nolock", "--no-hooks", *options.snakemake])

@@ -1,4 +1,4 @@
-"""The paper's PDE in FEniCS 2019. Reads each step count's taus from an .npz file, and prints JSON."""
+"""The paper's PDE in FEniCS 2019. Reads the taus from an .npz file, and prints JSON."""
 
 import json
 import sys

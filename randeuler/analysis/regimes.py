@@ -3,16 +3,18 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-from scipy.special import chdtrc, chdtri, fdtrc, stdtrit
+from scipy.special import chdtri, logsumexp, stdtrit
 
 from randeuler.analysis.intervals import Estimate
 
-#: The scatter in log(error) that higher-order terms may cause within one regime.
-_SCATTER = 0.06
-_MOST_REGIMES = 6
+#: The scatter of log(error) about a regime's line, beyond sampling noise, with its probability.
+#: Higher-order terms cause the smallest. The others are for errors that jump about erratically.
+_SCATTERS = {0.06: 0.7, 0.25: 0.15, 0.8: 0.15}
+#: The prior density of a new piece's level, in log(error). It is the price of a cut. Regimes end
+#: where the steps begin to resolve something, so a cut across which the error rises is less likely.
+_NEW_PIECE, _RISE = 0.015, 0.05
 
 
 @dataclass(frozen=True)
@@ -27,70 +29,73 @@ class Fit:
     offset: float
 
 
+@dataclass(frozen=True)
+class _Line:
+    """By weighted least squares. `factors` are the points' shares in the slope."""
+
+    order: float
+    offset: float
+    factors: np.ndarray
+    residuals: np.ndarray
+
+
 class Points:
     """Positive errors at some step or mesh sizes."""
 
     def __init__(self, sizes: Sequence[float], estimates: Sequence[Estimate]) -> None:
         self._x, self._y = np.log(sizes), np.log([each.error for each in estimates])
         self._noise = np.square([each.spread for each in estimates])
-        self._weights = 1 / (self._noise + _SCATTER**2)
 
     def fit(self, first: int, last: int) -> Fit:
         """The interval covers the sampling error, and any scatter that sampling cannot explain."""
-        factors, offset, residuals = self._line(first, last)
         own, freedom = slice(first, last + 1), last - first - 1
-        order, noise = factors @ self._y[own], self._noise[own]
-        variance = 1.96**2 * factors**2 @ noise
+        noise = self._noise[own]
+        line = self._line(own, 1 / (noise + min(_SCATTERS) ** 2))
+        variance = 1.96**2 * line.factors**2 @ noise
         if freedom:
-            excess = max(residuals @ residuals - chdtri(freedom, 0.05) * noise.mean(), 0) / freedom
-            variance += stdtrit(freedom, 0.975) ** 2 * excess * factors @ factors
+            excess = line.residuals @ line.residuals - chdtri(freedom, 0.05) * noise.mean()
+            scale = stdtrit(freedom, 0.975) ** 2 * line.factors @ line.factors
+            variance += scale * max(excess, 0) / freedom
         margin = math.sqrt(variance)
-        return Fit(first, last, float(order), float(order - margin), float(order + margin), offset)
+        return Fit(first, last, line.order, line.order - margin, line.order + margin, line.offset)
 
     def regimes(self) -> list[Fit]:
-        """As few pieces as will do. A point that belongs to no line is left out.
-
-        More pieces are taken only if the present ones misfit, and if the gain passes an F test
-        against the scatter that is left, with a Bonferroni correction for the choice of the cuts.
-        """
+        """The most probable split into lines. A point that belongs to no line is left out."""
         count = len(self._x)
-        if count < 2:
-            return []
-        misfit_of = cache(self._misfit)
+        best: list[tuple[float, list[tuple[int, int]]]] = [(0.0, [])]
+        for last in range(count):
+            best.append(
+                max(
+                    (score + self._evidence(first, last), [*pieces, (first, last)])
+                    for first, (score, pieces) in enumerate(best)
+                )
+            )
+        lines = [(first, last) for first, last in best[-1][1] if last > first]
+        return [self.fit(*ends) for ends in lines or [(0, count - 1)] * (count > 1)]
 
-        @cache
-        def best_split(end: int, pieces: int) -> tuple[float, tuple[tuple[int, int], ...]]:
-            if pieces == 1:
-                return misfit_of(0, end), ((0, end),)
-            options = ((best_split(cut - 1, pieces - 1), cut) for cut in range(pieces - 1, end + 1))
-            return min((m + misfit_of(cut, end), (*p, (cut, end))) for (m, p), cut in options)
+    def _evidence(self, first: int, last: int) -> float:
+        """The log probability of these points as one piece, with its line integrated out.
 
-        misfit, chosen = best_split(count - 1, 1)
-        for pieces in range(2, min(_MOST_REGIMES, count - 1) + 1):
-            if _freedom(chosen) == 0 or chdtrc(_freedom(chosen), misfit) > 0.01:
-                break
-            rest, finer = best_split(count - 1, pieces)
-            gained, left = _freedom(chosen) - _freedom(finer), _freedom(finer) + 1
-            # One imagined residual of the expected size keeps a perfect fit from being certain.
-            ratio = (misfit - rest) / max(gained, 1) / ((rest + 1) / left)
-            if fdtrc(max(gained, 1), left, ratio) * math.comb(count - 1, pieces - 1) < 0.05:
-                misfit, chosen = rest, finer
-        return [self.fit(first, last) for first, last in chosen if last > first]
+        The order has a Cauchy prior about 1.
+        """
+        rises = first > 0 and self._y[first] > self._y[first - 1] + min(_SCATTERS)
+        level = _NEW_PIECE * (_RISE if rises else 1)
+        if first == last:
+            return math.log(level)
+        own, logs = slice(first, last + 1), []
+        for scatter, probability in _SCATTERS.items():
+            weights = 1 / (self._noise[own] + scatter**2)
+            line = self._line(own, weights)
+            likelihood = (np.log(weights / math.tau).sum() - weights @ line.residuals**2) / 2
+            widths = math.tau * math.sqrt(line.factors**2 @ (1 / weights) / weights.sum())
+            prior = probability * level / (math.pi * (1 + (line.order - 1) ** 2))
+            logs.append(likelihood + math.log(widths * prior))
+        return float(logsumexp(logs))
 
-    def _line(self, first: int, last: int) -> tuple[np.ndarray, float, np.ndarray]:
-        """Weighted least squares: each point's factor in the slope, the offset, the residuals."""
-        x, y, weights = (each[first : last + 1] for each in (self._x, self._y, self._weights))
+    def _line(self, own: slice, weights: np.ndarray) -> _Line:
+        x, y = self._x[own], self._y[own]
         centred = x - weights @ x / weights.sum()
         factors = weights * centred / (weights @ centred**2)
-        level = y - factors @ y * x
-        offset = float(weights @ level / weights.sum())
-        return factors, offset, level - offset
-
-    def _misfit(self, first: int, last: int) -> float:
-        if last - first < 2:
-            return 0.0
-        return float(self._weights[first : last + 1] @ self._line(first, last)[2] ** 2)
-
-
-def _freedom(pieces: Sequence[tuple[int, int]]) -> int:
-    return sum(max(last - first - 1, 0) for first, last in pieces)
+        order = float(factors @ y)
+        offset = float(weights @ (y - order * x) / weights.sum())
+        return _Line(order, offset, factors, y - order * x - offset)

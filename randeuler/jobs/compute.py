@@ -1,6 +1,8 @@
 """Does a job of any kind."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import xarray as xr
 
@@ -9,7 +11,7 @@ from randeuler.jobs.comparison import compare
 from randeuler.jobs.reference import solve_reference
 from randeuler.jobs.run import run
 from randeuler.store.netcdf import provenance
-from randeuler.study.jobs import Job
+from randeuler.study.jobs import Job, jobs_of
 from randeuler.study.model import Study
 
 
@@ -28,3 +30,15 @@ def compute(study: Study, job: Job, read: Callable[[str], xr.Dataset]) -> xr.Dat
         result = solve_reference(job.case.reference, label)
     settings = study.settings | {"parameters": job.case.constants}
     return result.assign_attrs(provenance(study.title, settings, [job.seed]), job=job.path)
+
+
+def compute_all(study: Study, cores: int = 1) -> dict[str, xr.Dataset]:
+    """Every job's result in memory, by its path."""
+    done: dict[str, xr.Dataset] = {}
+    do = partial(compute, study, read=done.__getitem__)
+    with ThreadPoolExecutor(cores) as pool:
+        each = pool.map if cores > 1 else map
+        for waits in (False, True):
+            ready = {name: job for name, job in jobs_of(study).items() if bool(job.needs) == waits}
+            done.update(zip(ready, each(do, ready.values()), strict=True))
+    return done

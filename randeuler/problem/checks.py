@@ -155,12 +155,8 @@ class _Checker:
                 "The diffusion vanishes for some u, which the paper's theory excludes."
             )
         elif smallest[worst] <= 0:
-            found = (
-                f"it is {smallest[worst]:.3g} or undefined"
-                if not smallest[worst]
-                else f"it is {smallest[worst]:.3g}"
-            )
-            if len(set(entries)) > 2:
+            found = f"it is {smallest[worst]:.3g}" if smallest[worst] else "it is 0 or undefined"
+            if (matrices[worst] != matrices[worst, 0, 0] * np.eye(size)).any():
                 found = f"its symmetric part has the eigenvalue {smallest[worst]:.3g}"
             raise self.document.error(
                 key, f"the diffusion must be positive, but at {_at(point, worst)} {found}."

@@ -90,9 +90,11 @@ def _load(path: Path) -> xr.Dataset:
 
 
 def _checksum(dataset: xr.Dataset) -> str:
+    """Of all numbers, in variables or attributes. Text may be decoded in more than one way."""
     digest = hashlib.sha256()
-    for name in sorted(map(str, dataset.variables)):
-        values = dataset.variables[name].values
+    content = {str(name): each.values for name, each in dataset.variables.items()} | dataset.attrs
+    for name in sorted(content):
+        values = np.asarray(content[name])
         if values.dtype.kind in "iuf":
             numbers = values.astype("<f8")
             digest.update(name.encode() + np.where(np.isnan(numbers), np.inf, numbers).tobytes())

@@ -1,0 +1,90 @@
+"""Files that must stay in step, the direction of imports, and the examples in the docs."""
+
+import re
+import shutil
+import tomllib
+from importlib.metadata import version
+
+import pytest
+import yaml
+from jsonschema import validate
+from packaging.requirements import Requirement
+
+from randeuler import limits
+from randeuler.cli import main
+from randeuler.study.schema import StudyFile, json_schema
+from randeuler.study.schemes import SCHEMES
+
+from running import ROOT
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "config/README.md",
+    ROOT / "results/README.md",
+    *sorted(ROOT.glob("docs/*.md")),
+]
+#: Each may import only those before it.
+LAYERS = "errors limits bundle store formula study native solver problem jobs analysis report api tasks cli".split()
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
+
+
+def test_the_conda_environment_has_the_packages_dependencies():
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    wanted = [f"python{PROJECT['requires-python']}", "pip", *PROJECT["dependencies"]]
+    assert sorted(conda) == sorted(name.lower() for name in wanted)
+    assert pip == {"pip": ["-e ."]}
+
+
+def test_every_dependency_is_pinned_to_a_version_that_it_allows():
+    lines = (ROOT / "requirements.txt").read_text().lower().splitlines()
+    pins = dict(line.replace("_", "-").split("==") for line in lines if "==" in line)
+    for wanted in map(
+        Requirement, PROJECT["dependencies"] + PROJECT["optional-dependencies"]["dev"]
+    ):
+        assert pins[wanted.name.lower()] in wanted.specifier
+    assert version("randeuler") == PROJECT["version"]
+
+
+def test_the_json_schema_is_current_and_accepts_the_examples():
+    stored = (ROOT / "workflow/schemas/study.schema.json").read_text()
+    assert stored == json_schema(), "Write it again: python -m randeuler.study.schema"
+    for path in ROOT.glob("config/*/*.yaml"):
+        validate(yaml.safe_load(path.read_bytes()), yaml.safe_load(stored))
+
+
+def test_imports_run_one_way():
+    for rank, layer in enumerate(LAYERS):
+        for path in [*ROOT.glob(f"randeuler/{layer}/**/*.py"), *ROOT.glob(f"randeuler/{layer}.py")]:
+            imported = re.findall(r"from randeuler(?:\.| import )(\w+)", path.read_text())
+            assert set(imported) <= set(LAYERS[: rank + 1]), path
+
+
+def test_the_manual_names_every_key_scheme_and_limit():
+    manual, schema = "".join(page.read_text() for page in PAGES), StudyFile.model_json_schema()
+    keys = [key for section in (schema, *schema["$defs"].values()) for key in section["properties"]]
+    assert [name for name in (*keys, *SCHEMES) if f"`{name}`" not in manual] == []
+    stated = (ROOT / "docs/study-files.md").read_text()
+    assert [n for n, v in vars(limits).items() if n.isupper() and f"{v:,}" not in stated] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_and_examples(page, tmp_path, monkeypatch):
+    """A YAML block that starts with its file's name is a study. Python blocks run in order."""
+    for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+        assert (page.parent / link).exists(), link
+    monkeypatch.chdir(tmp_path)
+    for text in blocks(page, "yaml"):
+        if named := re.match(r"# (\w+\.yaml)\n", text):
+            (tmp_path / named[1]).write_text(text)
+            assert main(["check", named[1]]) == 0
+    names = {}
+    for code in blocks(page, "python"):
+        if "results/switched" in code and not (tmp_path / "results").exists():
+            shutil.copytree(ROOT / "tests/stored/version1", tmp_path / "results")
+            main(["aggregate", "results/switched"])
+        if "module " not in code:  # test_workflow runs the Snakefile.
+            exec(code, names)
