@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import logging
 import os
 import shlex
 import sys
@@ -96,6 +97,7 @@ def _run(options: argparse.Namespace) -> int:
     ]
     if not (only_looks or options.snakemake or options.profile):
         words += ["--quiet", "rules", "host"]
+        logging.getLogger("snakemake.logging").addFilter(_is_news)
     status = 0
     try:
         snakemake([*words, "--nolock", "--no-hooks", *options.snakemake])
@@ -104,6 +106,11 @@ def _run(options: argparse.Namespace) -> int:
     if not only_looks:
         print(tasks.summary())
     return status or 0
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """Of Snakemake's five lines per job, the count of finished ones is enough."""
+    return not str(record.msg).startswith(("Select jobs", "Execute ", "Finished job"))
 
 
 def _check(options: argparse.Namespace) -> int:

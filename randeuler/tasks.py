@@ -69,8 +69,7 @@ class Tasks:
         _collect_garbage_rarely()
         for name in self.studies:
             for warning in self._check(name):
-                if not wait:
-                    print(f"{name}: {warning}", file=sys.stderr)
+                print(f"{name}: {warning}", file=sys.stderr)
         for name in sorted(self.studies):
             refuse_newer(self.results / name)
             claim(self.results / name, wait)

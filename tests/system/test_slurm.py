@@ -25,6 +25,7 @@ def slurm():
     """The environment in which Slurm's commands reach it."""
     script = ROOT / ".ci" / "local-slurm.sh"
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:
+        os.chmod(folder, 0o755)  # munge insists.
         subprocess.run(["bash", script, "start", folder], check=True)
         try:
             yield os.environ | {
