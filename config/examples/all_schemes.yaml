@@ -5,7 +5,7 @@ definitions:
 ode:
   end_time: 1
   rhs:
-    u: g^2/4 - u^2/4 + diff(g, t)
+    u: g^2/2 - u^2/2 + diff(g, t)
   exact:
     u: g
 schemes:

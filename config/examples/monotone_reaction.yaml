@@ -2,7 +2,7 @@
 # Lipschitz in u, and switches in time. No solution is known, so a reference is computed.
 title: A switched reaction on an L-shaped plate
 definitions:
-  on: mod(floor(128*t), 2)
+  on: mod(floor(1024*t), 2)
 pde:
   end_time: 1
   mesh: {shape: l_shape, cells: 16}

@@ -1,7 +1,7 @@
 # A Gmsh mesh with named boundaries, a conductivity that depends on the gradient, and radiation.
 title: A radiating plate with a pulsed pipe through it
 definitions:
-  pulse: where(mod(32*t, 1) < 1/4, 1, 0)
+  pulse: where(mod(256*t, 1) < 1/4, 1, 0)
 pde:
   end_time: 1
   mesh: {file: quasilinear.msh, refine: 1}

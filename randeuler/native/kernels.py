@@ -3,6 +3,7 @@
 import ctypes
 import shutil
 import threading
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar, get_type_hints
@@ -11,6 +12,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
@@ -116,6 +118,23 @@ def _invoke(typing: Any, function: Any, argument: Any) -> Any:
 def run(calls: Routine) -> None:
     for index in range(calls.length):
         _invoke(calls.words[2 * index], calls.words[2 * index + 1])
+
+
+@intrinsic
+def thread_seconds(typing: Any) -> Any:
+    """This thread's processor time. Measured from Python, it would include waits for the lock."""
+
+    def lower(context: Any, builder: Any, call: Any, args: Any) -> Any:
+        word, number = ir.IntType(32), ir.DoubleType()
+        moment = cgutils.alloca_once(builder, ir.ArrayType(ir.IntType(64), 2))
+        kind = ir.FunctionType(word, [word, moment.type])
+        clock = cgutils.get_or_insert_function(builder.module, kind, "clock_gettime")
+        builder.call(clock, [word(time.CLOCK_THREAD_CPUTIME_ID), moment])
+        parts = cgutils.unpack_tuple(builder, builder.load(moment), 2)
+        seconds, nanoseconds = (builder.sitofp(part, number) for part in parts)
+        return builder.fadd(seconds, builder.fmul(nanoseconds, number(1e-9)))
+
+    return types.float64(), lower
 
 
 def packs(*shape: int) -> np.ndarray:

@@ -9,7 +9,8 @@ CAPTIONS = {
     "solution": "Each scheme's mean and standard deviation with the most steps, beside the exact "
     "or reference solution. Only some times are kept, so fast oscillations may not show.",
     "work_precision": "The final error against the work for one sample. Evaluations compare "
-    "methods fairly. Times do not where SciPy's methods appear, since these step in Python.",
+    "methods fairly. Times favour many samples, which share the processor's vector lanes, and "
+    "SciPy's methods step in Python.",
     "mesh_convergence": "Above, the error against the mesh size with the most steps, fitted where "
     "the mesh dominates. Below, the error against the step size on each mesh.",
     "order_sweep": "The order of the regime with the finest steps against each swept parameter, "

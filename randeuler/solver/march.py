@@ -1,6 +1,5 @@
 """Puts a problem, a tableau and a grid together, and marches samples through it block by block."""
 
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -102,6 +101,7 @@ class March:
             times=grid.times,
             step_size=grid.step_size,
             span=np.zeros(2, np.int64),
+            seconds=np.zeros(1),
         )
         self._advance = advance(self._stepper)
 
@@ -172,9 +172,8 @@ class March:
     def take_steps(self, first: int, end: int) -> float:
         """Returns the processor time that they took."""
         self._stepper.span[:] = first, end
-        began = time.thread_time()
         self._advance()
-        seconds = time.thread_time() - began
+        seconds = float(self._stepper.seconds[0])
         self.outcome.seconds += seconds
         return seconds
 

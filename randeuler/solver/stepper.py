@@ -7,7 +7,7 @@ M U' = M U + sum_j b_j K_j.
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from randeuler.native.kernels import Kernel, Routine, compiled, run
+from randeuler.native.kernels import Kernel, Routine, compiled, run, thread_seconds
 from randeuler.native.lanes import (
     Floats,
     Integers,
@@ -54,11 +54,12 @@ class Stepper(Record):
     times: Floats
     step_size: float  # 0 if the times are uneven
     span: Integers  # the first step to take, and the one after the last
+    seconds: Floats  # that those steps took
 
 
 @Kernel
 def advance(stepper: Stepper) -> None:
-    block, times = stepper.block, stepper.times
+    block, times, began = stepper.block, stepper.times, thread_seconds()
     for step in range(stepper.span[0], stepper.span[1]):
         start, end = times[step], times[step + 1]
         block.clock[0], block.clock[1], block.step[0] = start, end, step + 1
@@ -70,6 +71,7 @@ def advance(stepper: Stepper) -> None:
             _take_stage(stepper, index)
         _accept(block)
         run(stepper.observe)
+    stepper.seconds[0] = thread_seconds() - began
 
 
 @compiled

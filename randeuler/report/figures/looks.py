@@ -31,7 +31,10 @@ def look(plan: Plan, scheme: str) -> dict[str, Any]:
         colour = _OWN_COLOURS[index % len(_OWN_COLOURS)]
         marker = _OWN_MARKERS[index % len(_OWN_MARKERS)]
     line = "-" if plan.cases[0].schemes[scheme].randomized else "--"
-    size = 6.5 if marker == "*" else 4.5
+    size = 4.5
+    if (count := len(plan.schemes)) > 4:  # Where curves coincide, later markers nest in earlier.
+        size = 8 - 4.5 * plan.schemes.index(scheme) / count
+    size *= 1.45 if marker == "*" else 1
     return {"color": colour, "marker": marker, "linestyle": line, "markersize": size}
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from randeuler.analysis.flags import Cause
 from randeuler.analysis.results import CaseResults, Results
@@ -74,7 +75,7 @@ def _fields(results: Results, title: str) -> Sheet:
         )
         fields = {
             joined(name, section.place, results.label(case)): (truth, "viridis"),
-            f"mean of {scheme}": (mean, "viridis"),
+            f"{scheme}: mean": (mean, "viridis"),
             "standard deviation": (std, "magma_r"),
             f"mean minus {name}": (mean - truth, "RdBu_r"),
         }
@@ -83,6 +84,10 @@ def _fields(results: Results, title: str) -> Sheet:
             sheet.label(panel, heading, "x", "y")
             if not np.isfinite(field).all() or (column and scheme not in _intact(case)):
                 say(panel, "diverged or failed")
+                panel.set_axis_off()
+            elif field is std and not std.any():
+                say(panel, "0: all samples are equal")
+                panel.set_axis_off()
             else:
                 _draw_field(panel, section, field, colours)
     return sheet
@@ -96,12 +101,17 @@ def _draw_field(panel: Axes, section: Section, field: np.ndarray, colours: str) 
     high = high if high > low else low + max(abs(low), 1e-16)
     options: dict[str, Any] = {"shading": "gouraud", "rasterized": True, "vmin": low, "vmax": high}
     image = panel.tripcolor(section.triangles, values, cmap=colours, **options)
-    panel.set_position((box.x0, box.y0, 0.76 * box.width, box.height))
-    panel.yaxis.set_label_coords(-0.22, 0.5)
+    panel.set_position((box.x0, box.y0, 0.7 * box.width, box.height))
+    if 1 / 4 < np.ptp(section.triangles.x) / np.ptp(section.triangles.y) < 4:
+        panel.set_aspect("equal", anchor="W")
+    own = panel.get_position()
+    width, height = own.size * panel.figure.bbox.size / panel.figure.dpi
+    panel.xaxis.set_label_coords(0.5, -0.25 / height)
+    panel.yaxis.set_label_coords(-0.48 / width, 0.5)
     panel.margins(0)
     panel.locator_params(nbins=3)
-    bar = panel.figure.add_axes((box.x0 + 0.8 * box.width, box.y0, 0.04 * box.width, box.height))
-    panel.figure.colorbar(image, bar, format="%.3g", ticks=np.linspace(low, high, 3))
+    bar = panel.figure.add_axes((box.x0 + 0.74 * box.width, own.y0, 0.04 * box.width, own.height))
+    panel.figure.colorbar(image, bar, format="%.3g", ticks=MaxNLocator(4))
 
 
 def _draw_lines(
