@@ -47,7 +47,10 @@ class Points:
         self._noise = np.square([each.spread for each in estimates])
 
     def fit(self, first: int, last: int) -> Fit:
-        """The interval covers the sampling error, and any scatter that sampling cannot explain."""
+        """The interval covers the sampling error, and any scatter that sampling cannot explain.
+
+        The scatter's part reaches no further than the orders between neighbouring points do.
+        """
         own, freedom = slice(first, last + 1), last - first - 1
         noise = self._noise[own]
         line = self._line(own, 1 / (noise + min(_SCATTERS) ** 2))
@@ -55,7 +58,8 @@ class Points:
         if freedom:
             excess = line.residuals @ line.residuals - chdtri(freedom, 0.05) * noise.mean()
             scale = stdtrit(freedom, 0.975) ** 2 * line.factors @ line.factors
-            variance += scale * max(excess, 0) / freedom
+            furthest = abs(np.diff(line.residuals) / np.diff(self._x[own])).max()
+            variance += min(scale * max(excess, 0) / freedom, furthest**2)
         margin = math.sqrt(variance)
         return Fit(first, last, line.order, line.order - margin, line.order + margin, line.offset)
 
