@@ -3,6 +3,7 @@
 import operator
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -62,6 +63,8 @@ def solve(
     kind = complex if np.iscomplexobj(initial) else float
     if vectorized:
         fun = _one_at_a_time(fun)
+    if kind is float and _is_complex_at(fun, t_span[0], initial, args or ()):
+        raise InputError("fun returns complex values, so y0 must be complex too.")
     if kind is complex:
         fun, jac = _real_form(fun, jac)
     rows = initial.astype(kind).view(float)
@@ -130,6 +133,12 @@ def _own_scheme(tableau: Mapping[str, Any]) -> Scheme:
 
 def _one_at_a_time(fun: Callable[..., Any]) -> Callable[..., Any]:
     return lambda t, y, *args: fun(t, y[:, None], *args)
+
+
+def _is_complex_at(fun: Callable[..., Any], t: float, y: np.ndarray, args: Sequence[Any]) -> bool:
+    with suppress(ArithmeticError, ValueError), np.errstate(all="ignore"):
+        return bool(np.any(np.imag(fun(np.float64(t), y.astype(float), *args))))
+    return False
 
 
 def _real_form(fun: Callable[..., Any], jac: Any) -> tuple[Callable[..., Any], Any]:

@@ -13,10 +13,12 @@ from pathlib import Path
 
 from randeuler import bundle
 from randeuler.errors import InputError, RandeulerError, unknown
+from randeuler.solver.progress import was_interrupted
 from randeuler.store.files import claim, write_bytes
 from randeuler.store.plan import read_plan
 from randeuler.study.jobs import jobs_of
-from randeuler.study.load import load_studies
+from randeuler.study.load import find_studies, load_study
+from randeuler.study.model import Study
 from randeuler.tasks import Tasks, report
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
@@ -25,7 +27,11 @@ _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
     split = words.index("--") if "--" in words else len(words)
-    options = _parser().parse_args(words[:split], argparse.Namespace(snakemake=words[split + 1 :]))
+    parser, passed_on = _parser(), argparse.Namespace(snakemake=words[split + 1 :])
+    options, rest = parser.parse_known_args(words[:split], passed_on)
+    if rest:
+        hint = f" Snakemake's come after --, as in: -- {shlex.join(rest)}" * (words[0] == "run")
+        parser.error(f"unknown arguments: {shlex.join(rest)}.{hint}")
     try:
         return int(options.command(options))
     except (RandeulerError, OSError) as error:
@@ -102,10 +108,13 @@ def _run(options: argparse.Namespace) -> int:
     try:
         snakemake([*words, "--nolock", "--no-hooks", *options.snakemake])
     except SystemExit as end:
-        status = end.code if end.code in (0, None, _BAD_INPUT) else _FAILED  # type: ignore[assignment]
+        status = _BAD_INPUT if end.code == _BAD_INPUT else _FAILED if end.code else 0
+    if was_interrupted():
+        print("Interrupted. The same command goes on from here.", file=sys.stderr)
+        return _INTERRUPTED
     if not only_looks:
         print(tasks.summary())
-    return status or 0
+    return status
 
 
 def _is_news(record: logging.LogRecord) -> bool:
@@ -114,27 +123,33 @@ def _is_news(record: logging.LogRecord) -> bool:
 
 
 def _check(options: argparse.Namespace) -> int:
+    status = 0
+    for path in find_studies(options.studies):
+        try:
+            print("\n  ".join(_findings(load_study(path))), flush=True)
+        except InputError as error:
+            print(error, file=sys.stderr)
+            status = _BAD_INPUT
+    return status
+
+
+def _findings(study: Study) -> list[str]:
     from randeuler.problem.checks import check_study  # Numba takes a moment to import.
 
-    for study in load_studies(options.studies):
-        findings, jobs = check_study(study), jobs_of(study).values()
-        kinds = Counter(job.kind for job in jobs)
-        parts = ", ".join(
-            f"{count} {kind}{'s' * (count > 1)}" for kind, count in kinds.most_common()
-        )
-        work = sum(job.steps * job.samples for job in jobs)
-        unknowns = max(case.rows for case in study.cases)
-        lines = [
-            f"{study.document.path}: ok",
-            f"{len(jobs)} jobs: {parts}",
-            f"{work:,} steps over all samples, with up to {unknowns:,} unknown(s)",
-            f"one-sided Lipschitz constant: ν ≈ {round(findings.nu, 9):z.3g}",
-            *["the exact solution solves the problem"] * bool(study.cases[0].equation.exact),
-            *(f"note: {note}" for note in study.notes),
-            *(f"warning: {warning}" for warning in findings.warnings),
-        ]
-        print("\n  ".join(lines))
-    return 0
+    findings, jobs = check_study(study), jobs_of(study).values()
+    kinds = Counter(job.kind for job in jobs).most_common()
+    parts = ", ".join(f"{count} {kind}{'s' * (count > 1)}" for kind, count in kinds)
+    work, rows = sum(job.steps * job.samples for job in jobs), max(c.rows for c in study.cases)
+    size = f"about {rows:,} nodes" if "pde" in study.settings else f"{rows} component(s)"
+    return [
+        f"{study.document.path}: ok",
+        f"{len(jobs)} jobs: {parts}",
+        f"{len(study.seeds)} seed(s), {work:,} steps over all samples, {size}",
+        f"one-sided Lipschitz constant: ν ≈ {round(findings.nu, 9):z.3g}",
+        *["the exact solution solves the problem"] * bool(study.cases[0].equation.exact),
+        *(f"note: {note}" for note in study.notes),
+        *(f"warning: {warning}" for warning in findings.warnings),
+    ]
 
 
 def _init(options: argparse.Namespace) -> int:

@@ -21,7 +21,7 @@ from randeuler.solver.progress import relay_interrupts
 from randeuler.store.files import claim, write_text
 from randeuler.store.plan import Plan, read_plan, refuse_newer, write_plan
 from randeuler.study.jobs import Job, jobs_of
-from randeuler.study.load import load_studies
+from randeuler.study.load import find_studies, load_study
 from randeuler.study.model import Study
 from randeuler.study.planning import plan_of
 
@@ -33,6 +33,7 @@ _importing = threading.Lock()
 _analysing = threading.Lock()
 #: Megabytes, past which a job's arrays must not wait for the garbage collector.
 _LARGE_JOB = 850
+_MISSPELT = {"study": "studies", "result": "results"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,9 @@ class Tasks:
 
     @staticmethod
     def from_config(config: Mapping[str, Any]) -> "Tasks":
+        for key, meant in _MISSPELT.items():  # A module may be given any other keys.
+            if key in config:
+                raise InputError(f"config: unknown key '{key}'. Did you mean '{meant}'?")
         given, results = config.get("studies"), str(config.get("results") or "results")
         patterns = given if isinstance(given, list | tuple) else [given]
         if not patterns or not all(isinstance(each, str) and each for each in patterns):
@@ -136,7 +140,7 @@ def _collect_garbage_rarely() -> None:
 
 @cache
 def _tasks(patterns: tuple[str, ...], results: Path) -> Tasks:
-    return Tasks({study.name: study for study in load_studies(patterns)}, results)
+    return Tasks({study.name: study for study in map(load_study, find_studies(patterns))}, results)
 
 
 def report(folder: Path, plan: Plan, names: tuple[str, ...]) -> "Results":

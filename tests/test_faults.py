@@ -65,7 +65,7 @@ def test_the_same_command_finishes_after_any_fault(write, tmp_path):
 def test_ctrl_c_stops_a_job_that_would_take_days(write, tmp_path):
     write(DECAY.replace("[8, 16]", "[2^20]").replace("seed: 20", "seed: 10^8"))
     output, status = stop_when(tmp_path, "results/*/runs/randomized*", signal.SIGINT)
-    assert status != 0
+    assert status == 130
     assert "Traceback" not in output
     assert not list(tmp_path.glob("results/*/runs/randomized*/*"))
 

@@ -141,3 +141,79 @@ def test_a_sweep_is_a_dimension_and_compiles_once(write):
     error = run([7, 2.5, 11]).error_final.sel(scheme=BE, steps=10, rate=7, start=5)
     assert error == pytest.approx(5 * (1.7**-10 - np.exp(-7)))
     assert programs._load.cache_info().misses == before
+
+
+def test_an_oscillation_that_the_reference_damps_away_is_not_passed(write):
+    text = """
+        ode: {end_time: END, rhs: {u: 100*v, v: -100*u, w: cos(t) - w}, initial: {u: START, v: 0, w: 0}}
+        schemes: [backward_euler]
+        steps: 2^6 .. 2^8
+    """
+    for end in ("20", "200"):
+        results = analysed(write(text.replace("END", end).replace("START", "1")))
+        assert flags(results, BE) == flags(results, BE, "max") == ["floor"] * 3
+    at_rest = analysed(write(text.replace("END", "20").replace("START", "0")))
+    assert flags(at_rest, BE) == ["ok"] * 3
+
+
+def test_a_decaying_error_is_not_round_off(write):
+    path = write(
+        "ode: {end_time: 40, rhs: {u: -u}, exact: {u: exp(-t)}}\nschemes: backward_euler\nsteps: 2^10 .. 2^13"
+    )
+    assert flags(analysed(path), BE) == ["ok"] * 4
+
+
+def test_an_error_that_cancels_by_symmetry_is_round_off(write):
+    path = write("""
+        definitions: {g: "max(0, 1 - (4*t - 2)^2)^3"}
+        ode: {end_time: 1, rhs: {u: "diff(g, t)"}, exact: {u: g}}
+        schemes: implicit_midpoint
+        steps: [30, 70]
+    """)
+    assert flags(analysed(path), "implicit_midpoint") == ["floor"] * 2
+
+
+def test_extinction_in_finite_time(write):
+    results = analysed(
+        write("""
+        ode: {end_time: 2, rhs: {u: -cbrt(u)}, exact: {u: "max(1 - 2*t/3, 0)^1.5"}}
+        schemes: backward_euler
+        steps: 2^4 .. 2^8
+    """)
+    )
+    assert flags(results, BE, "max") == ["ok"] * 5
+
+
+def test_a_pulse_that_all_samples_miss_is_suspected(write):
+    results = analysed(
+        write("""
+        ode: {end_time: 1, rhs: {u: "1000*(abs(t - 0.3137) < 0.0005) - u"}, initial: {u: 1}}
+        schemes: randomized_backward_euler
+        steps: 4 .. 32
+    """)
+    )
+    rows = results.cases[0].curves[RBE, "final"].rows
+    assert rows[0].estimate.spread < 1e-12
+    assert all(row.is_fragile for row in rows)
+    assert "stalled" not in flags(results, RBE)
+
+
+def test_a_thermostat_gets_an_explicit_reference(write):
+    results = analysed(
+        write("""
+        ode: {end_time: 5, rhs: {T: 30*(T < 20) - T}, initial: {T: 10}}
+        schemes: [backward_euler, forward_euler]
+        steps: [100, 1000]
+    """)
+    )
+    assert results.cases[0].reference.u[-1] == pytest.approx(20, abs=0.01)
+    assert flags(results, BE) == ["failed"] * 2
+    assert errors(results, "forward_euler", "max")[1] < 20 * 5 / 1000
+
+
+def test_past_a_fold_the_remaining_root_is_taken():
+    def fun(t, y):
+        return np.array([1 + y[0] ** 2 * y[1] - 4 * y[0], 3 * y[0] - y[0] ** 2 * y[1]])
+
+    u = randeuler.solve(fun, (0, 20), [1.5, 3], steps=64, scheme=BE).u[0].values.T
+    np.testing.assert_allclose(np.diff(u), 20 / 64 * fun(0, u[:, 1:]), atol=1e-11)

@@ -3,8 +3,9 @@
 import pytest
 
 from randeuler import InputError
+from randeuler.problem.checks import check_study
 from randeuler.study.jobs import jobs_of
-from randeuler.study.load import load_studies, load_study
+from randeuler.study.load import find_studies, load_study
 
 from running import DECAY, refusal
 
@@ -66,6 +67,15 @@ def test_every_spelling_gives_the_same_jobs(write, tmp_path, content):
         (HEAT.replace("  exact", "  diffusion: [[1, 2], [2, 1]]\n  exact"), "pde.diffusion", "eigenvalue -1"),
         (HEAT.replace("  exact", "  boundary: {top: {value: 0}}\n  exact"), "pde.boundary.top", "differs"),
         (HEAT.replace("  exact", "  boundary: {tpo: {value: 0}}\n  exact"), "pde.boundary.tpo", "left, right, bottom, top, rest"),
+        (DECAY.replace(RHS, "50*u").replace("u: sin(t)", "u: exp(50*t)\n  initial: {u: 2}"), "ode.initial.u", "2 against 1"),
+        (DECAY.replace(RHS, "3 + 3*u^2").replace("u: sin(t)", "u: tan(3*t)"), "ode.exact.u", "jumps at t = 0.523"),
+        (DECAY.replace(RHS, "u^2").replace("u: sin(t)", "u: 1/(0.3 - t)"), "ode.exact.u", "jumps at t = 0.3"),
+        (HEAT.replace("x*y*t", "atan2(y - 0.5, x - 2)"), "pde.exact", "jumps at"),
+        (HEAT.replace("x*y*t", "1/(1 + exp(1000*(x - t)))"), "pde.exact", "with tanh"),
+        (DECAY.replace(RHS, "t // 2"), "ode.rhs.u", "floor(a/b)"),
+        (DECAY.replace(RHS, "1 if t < 1 else 0"), "ode.rhs.u", "where(condition"),
+        (DECAY.replace("[8, 16]", "[0.1]"), "steps[1]", "not step sizes"),
+        (HEAT.replace("  exact", "  boundary: {top: 0}\n  exact"), "pde.boundary.top", "{value: 0}"),
         ("- 1", "", "must hold keys"),
     ],
 )  # fmt: skip
@@ -76,9 +86,34 @@ def test_a_mistake_names_the_file_the_place_and_the_cause(write, text, place, ca
     assert cause in message
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        DECAY.replace(RHS, "50*sech(50*(t - 0.5))^2").replace("u: sin(t)", "u: tanh(50*(t - 0.5))"),
+        DECAY.replace(RHS, "cos(t + pi)").replace("u: sin(t)", "u: sin(t + pi)\n  initial: {u: 0}"),
+        DECAY.replace(RHS, "diff(g, t)").replace("u: sin(t)", "u: g") + "definitions: {g: (exp(t - 0.3) - 1)/(t - 0.3)}",
+        HEAT.replace("rectangle", "l_shape, size: 2").replace("x*y*t", "hypot(x - 1, y - 1)^(2/3)*sin(2/3*mod(atan2(y - 1, x - 1) - pi/2, 2*pi))"),
+    ],
+    ids=["steep", "rounded", "removable", "corner"],
+)  # fmt: skip
+def test_a_valid_solution_passes(write, text):
+    assert check_study(load_study(write(text))).warnings == []
+
+
+def test_likely_slips_get_a_note(write):
+    text = (
+        HEAT.replace("cells: 4", "cells: [8, 4]").replace("x*y*t", "a*t")
+        + "sweep: {a: [1, 2], b: [1, 2]}"
+    )
+    assert load_study(write(text)).notes == [
+        "The swept parameter b changes nothing.",
+        "The list of cells is a sweep of 2 meshes, not one per axis.",
+    ]
+
+
 def test_two_studies_with_one_name(write):
     with pytest.raises(InputError, match="two studies have the name 'x'"):
-        load_studies([write(DECAY, "a/x.yaml"), write(DECAY, "b/x.yml")])
+        find_studies([write(DECAY, "a/x.yaml"), write(DECAY, "b/x.yml")])
 
 
 DOUBLING = "".join(f"  f{i}(z): f{i - 1}(z + 1)*f{i - 1}(2*z)\n" for i in range(1, 60))

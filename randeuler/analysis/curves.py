@@ -1,7 +1,7 @@
 """Errors against the step size or the mesh size, with their flags and regimes."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -22,6 +22,7 @@ class Row:
     estimate: Estimate
     cause: Cause
     mesh_share: float = 0.0  # the error of the mesh alone, over this error
+    is_fragile: bool = False
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,8 @@ class Regime:
 
     @property
     def has_stalled(self) -> bool:
-        return self.fit.order < _STALLED_ORDER and (
-            self.fit.high < _USEFUL_ORDER or self.fit.order < 0
-        )
+        has_grown = self.fit.order < 0 and not any(row.estimate.spread for row in self.rows)
+        return has_grown or (self.fit.order < _STALLED_ORDER and self.fit.high < _USEFUL_ORDER)
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,19 @@ class Curve:
         return [math.nan, *(_order(*pair) for pair in pairwise(self.rows))]
 
 
+def _marked_fragile(rows: Sequence[Row]) -> list[Row]:
+    """Samples that hit a rare event at some step size may all miss it with fewer steps."""
+    marked, worst = [], 0.0
+    for row in reversed(rows):
+        is_carried = row.cause.is_fitted and row.estimate.is_fragile
+        worst = max(worst, row.estimate.error if is_carried else 0)
+        marked.append(replace(row, is_fragile=row.cause.is_fitted and row.estimate.error <= worst))
+    return marked[::-1]
+
+
 def curve_in_time(rows: Sequence[Row]) -> Curve:
-    regimes = _regimes(rows, lambda row: row.cause.is_fitted)
+    rows = _marked_fragile(rows)
+    regimes = _regimes([row for row in rows if row.cause.is_fitted])
     stalled = {row.steps for regime in regimes if regime.has_stalled for row in regime.rows}
     return Curve(
         [replace(r, cause=Cause.STALLED) if r.steps in stalled else r for r in rows], regimes
@@ -58,8 +69,17 @@ def curve_in_time(rows: Sequence[Row]) -> Curve:
 
 
 def curve_in_space(rows: Sequence[Row]) -> Curve:
-    """Only the rows that the mesh dominates say anything of the order in space."""
-    return Curve(rows, _regimes(rows, lambda row: row.cause is Cause.MESH and row.mesh_share > 0.7))
+    """Only the rows that the mesh dominates say anything of the order in space.
+
+    What the time stepping adds to them counts as noise, and so widens the order's interval.
+    """
+
+    def widened(row: Row) -> Row:
+        spread = math.hypot(row.estimate.spread, math.log(min(row.mesh_share, 1)) / 2)
+        return replace(row, estimate=replace(row.estimate, spread=spread))
+
+    kept = [widened(row) for row in rows if row.cause is Cause.MESH and row.mesh_share > 0.7]
+    return Curve(rows, _regimes(kept))
 
 
 def one_regime(rows: Sequence[Row]) -> Regime | None:
@@ -68,9 +88,8 @@ def one_regime(rows: Sequence[Row]) -> Regime | None:
     return Regime(kept, _points(kept).fit(0, len(kept) - 1)) if len(kept) > 1 else None
 
 
-def _regimes(rows: Sequence[Row], wanted: Callable[[Row], bool]) -> list[Regime]:
-    kept = list(filter(wanted, rows))
-    return [Regime(kept[fit.first : fit.last + 1], fit) for fit in _points(kept).regimes()]
+def _regimes(rows: Sequence[Row]) -> list[Regime]:
+    return [Regime(rows[fit.first : fit.last + 1], fit) for fit in _points(rows).regimes()]
 
 
 def _points(rows: Sequence[Row]) -> Points:

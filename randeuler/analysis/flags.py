@@ -62,20 +62,22 @@ def cause_of(
     size = baseline["size"]
     if norm == "energy":
         size = np.sqrt(end_time) * (baseline["gradient_size"] + size / baseline["mesh_size"])
+    elif norm == "final" and error < 0.9 * np.interp(0.9, *run.history[:2]):
+        size = baseline["late_size"]  # Earlier round-off decays as the error does.
     if error <= size * (10 * np.finfo(float).eps * np.sqrt(steps) + 2 * run.slack):
         return Cause.ROUND_OFF
-    if reference is not None and error < 4 * _uncertainty(reference, norm, steps, end_time):
+    if reference is not None and error < reference_floor(reference, norm, steps, end_time):
         return Cause.REFERENCE
     if baseline.get(f"mesh_error_{norm}", 0) >= error / 2:
         return Cause.MESH
     return Cause.NONE
 
 
-def _uncertainty(reference: xr.Dataset, norm: str, steps: int, end_time: float) -> float:
-    """The reference's own error, measured as a run with these steps is."""
+def reference_floor(reference: xr.Dataset, norm: str, steps: int, end_time: float) -> float:
+    """Four times the reference's own error, measured as a run with these steps is."""
     times, variables = end_time * np.arange(1, steps + 1) / steps, reference.variables
     name = "uncertainty_gradient" if norm == "energy" else "uncertainty_norm"
-    values = np.interp(times, variables["t"].values, variables[name].values)
+    values = 4 * np.interp(times, variables["t"].values, variables[name].values)
     if norm == "energy":
         return float(np.sqrt(end_time * np.mean(values**2)))
     return float(values[-1] if norm == "final" else values.max())

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from randeuler.analysis.curves import Curve, Row, curve_in_space, curve_in_time, one_regime
-from randeuler.analysis.flags import cause_of
+from randeuler.analysis.flags import cause_of, reference_floor
 from randeuler.analysis.intervals import Estimate
 from randeuler.analysis.pooling import Pooled, pool
 from randeuler.store.plan import Expected, Plan, PlannedCase
@@ -31,6 +31,13 @@ class CaseResults:
     @property
     def mesh_size(self) -> float:
         return float(self.baseline.attrs.get("mesh_size", np.nan))
+
+    @property
+    def final_floor(self) -> float:
+        """A final error below this is hidden by the reference's own."""
+        if self.reference is None:
+            return 0.0
+        return reference_floor(self.reference, "final", 1, self.planned.end_time)
 
     @property
     def swept_values(self) -> str:

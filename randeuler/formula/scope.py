@@ -24,6 +24,11 @@ _COMPARISONS: dict[type, Callable[[Expr, Expr], Expr]] = {
     ast.NotEq: partial(apply, "ne"),
 }
 
+_OTHER_SPELLINGS = {
+    **dict.fromkeys(["heaviside", "step"], " Write a comparison, such as (t > 1)."),
+    **dict.fromkeys(["if", "piecewise"], " Write where(condition, a, b)."),
+}
+
 Bindings = Mapping[str, Expr]
 
 
@@ -135,7 +140,8 @@ class Scope:
         if name in bound or name in self.values or name in self.definitions:
             raise InputError(f"'{name}' takes no arguments. Write it alone, or as {name}*(...).")
         known = [*self.definitions, *FUNCTIONS, "sum", "diff"]
-        raise InputError(f"unknown function '{name}'.{suggestion(name, known)}")
+        hint = _OTHER_SPELLINGS.get(name.casefold()) or suggestion(name, known)
+        raise InputError(f"unknown function '{name}'.{hint}")
 
     def _expand(self, name: str, args: tuple[Expr, ...]) -> Expr:
         definition = self.definitions[name]

@@ -66,6 +66,10 @@ def _tokens(text: str) -> tuple[list[str], list[str]]:
             raise InputError(f"unexpected character {token!r} in a formula.{_HINTS.get(token, '')}")
         is_name = bool(match["name"]) and token not in KEYWORDS
         is_operand = is_name or bool(match["number"])
+        if token == "/" and tokens[-1:] == ["/"]:
+            raise InputError("write a // b as floor(a/b).")
+        if token == "if" and after_operand:
+            raise InputError("write 'a if condition else b' as where(condition, a, b).")
         if is_operand and after_operand:
             raise InputError(f"an operator, such as *, is missing in '{after_operand} {token}'.")
         after_operand = token if is_operand or token == ")" else ""

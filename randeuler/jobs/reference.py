@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from randeuler.jobs.damping import damped_away
 from randeuler.jobs.truth import Layout, labels
 from randeuler.problem.build import build
 from randeuler.solver.grid import REFERENCE, Grid, common_fractions
@@ -26,63 +27,75 @@ class _Level:
     times: np.ndarray
     steps: int
     outcome: Outcome
+    damped: np.ndarray | float
 
 
 def solve_reference(reference: Reference, label: str = "") -> xr.Dataset:
     layout = Layout.of(build(reference.equation))
-    pilots = {
-        name: [_solve(reference, name, fineness, label) for fineness in (1, 2)]
-        for name in reference.candidates
+    scheme, levels = _best_levels(reference, layout, label)
+    stopped_at, fine = np.fmin.reduce([level.outcome.stopped_at for level in levels]), levels[-1]
+    with np.errstate(all="ignore"):
+        gradient_norms = layout.gradient_norms(fine.mean - levels[1].mean)
+        uncertainty = _uncertainty(*levels)
+        del levels
+        norms = layout.norms(uncertainty)
+    variables = {
+        "u": layout.variable(fine.mean, "reference solution"),
+        "uncertainty": layout.variable(uncertainty, "estimated error: bias and noise"),
+        "uncertainty_norm": described(norms, "t", "Euclidean or L2 norm of the uncertainty"),
+        "uncertainty_gradient": described(gradient_norms, "t", "L2 uncertainty of the gradient"),
+        "t": described(fine.times, "t", "time"),
     }
+    counts = {"steps": np.int32(fine.steps), "samples": np.int32(fine.outcome.samples)}
+    settings = {"scheme": scheme, **counts, "stopped_at": float(stopped_at)}
+    return labels(reference.equation).assign(variables).assign_attrs(settings)
 
-    def doubt(name: str) -> float:
-        coarse, middle = pilots[name]
-        worst = layout.norms(abs(middle.mean - coarse.mean) + middle.noise).max()
-        return float(np.nan_to_num(worst, nan=np.inf))
 
-    for name in sorted(pilots, key=doubt):
-        levels = (*pilots[name], fine := _solve(reference, name, 4, label))
+def _best_levels(reference: Reference, layout: Layout, label: str) -> tuple[str, list[_Level]]:
+    """Of the candidate that changes least between the two coarser grids, and reaches the end."""
+    doubts: dict[str, float] = {}
+    best: list[_Level] = []  # One candidate's levels at a time, since they can be large.
+    for name in reference.candidates:
+        trial = [_solve(reference, name, fineness, label) for fineness in (1, 2)]
+        change = abs(trial[1].mean - trial[0].mean) + trial[1].noise + trial[1].damped
+        doubts[name] = np.nan_to_num(layout.norms(change).max(), nan=np.inf)
+        best = trial if min(doubts, key=doubts.__getitem__) == name else best
+        del trial, change
+    for name in (*sorted(doubts, key=doubts.__getitem__), *reference.fallbacks):
+        levels, best = best, []
+        levels += [_solve(reference, name, f, label) for f in (1, 2, 4)[len(levels) :]]
         if not any(level.outcome.lost for level in levels):
             break
-    with np.errstate(all="ignore"):
-        uncertainty, change = _uncertainty(*levels), fine.mean - levels[1].mean
-        norms, gradient_norms = layout.norms(uncertainty), layout.gradient_norms(change)
-    return (
-        labels(reference.equation)
-        .assign(
-            u=layout.variable(fine.mean, "reference solution"),
-            uncertainty=layout.variable(
-                uncertainty, "estimated error of the reference: bias and noise"
-            ),
-            uncertainty_norm=described(norms, "t", "Euclidean or L2 norm of the uncertainty"),
-            uncertainty_gradient=described(
-                gradient_norms, "t", "uncertainty of the gradient, in L2"
-            ),
-            t=described(fine.times, "t", "time"),
-        )
-        .assign_attrs(
-            scheme=name,
-            steps=np.int32(fine.steps),
-            samples=np.int32(fine.outcome.samples),
-            stopped_at=float(np.fmin.reduce([level.outcome.stopped_at for level in levels])),
-        )
-    )
+    return name, levels
 
 
 def _solve(reference: Reference, scheme: str, fineness: int, label: str) -> _Level:
-    problem, tableau = build(reference.equation), reference.candidates[scheme]
+    problem, tableau = (
+        build(reference.equation),
+        {**reference.candidates, **reference.fallbacks}[scheme],
+    )
     grid, kept = _grid(reference, fineness)
-    samples = reference.samples if tableau.randomized else 1
+    samples, times = reference.samples if tableau.randomized else 1, grid.times[kept]
     block = block_for(problem, samples)
     keep, snapshots = moment_keeper(block, grid.steps, kept)
-    march, moments = March(problem, tableau, grid, block, [keep]), Moments.none()
+    march, stretches = March(problem, tableau, grid, block, [keep]), _stretches(snapshots)
+    moments = [Moments.none()] * len(stretches)
     for members in march.blocks(0, samples, label and f"{label} ({grid.steps} steps)", REFERENCE):
-        snapshots[grid.times[kept] >= march.outcome.stopped_at] = np.nan
-        moments += Moments(len(members), snapshots[..., 0], snapshots[..., 1])
+        snapshots[times >= march.outcome.stopped_at] = np.nan
+        for index, part in enumerate(stretches):
+            moments[index] += Moments(len(members), part[..., 0], part[..., 1])
         if march.outcome.lost:
             break
-    noise = moments.standard_error if moments.count > 1 else moments.std
-    return _Level(moments.mean, noise, grid.times[kept], grid.steps, march.outcome)
+    for part, own in zip(stretches, moments, strict=True):
+        part[..., 0], part[..., 1] = own.mean, own.standard_error if own.count > 1 else own.std
+    mean, noise = snapshots[..., 0], snapshots[..., 1]
+    damped = damped_away(problem, tableau, times[-1] / grid.steps, times, mean)
+    return _Level(mean, noise, times, grid.steps, march.outcome, damped)
+
+
+def _stretches(array: np.ndarray) -> list[np.ndarray]:
+    """Views of a few times each, so that arithmetic on a large mesh needs little more memory."""
+    return np.array_split(array, min(len(array), 1 + array.size // 2_000_000))
 
 
 def _grid(reference: Reference, fineness: int) -> tuple[Grid, np.ndarray]:
@@ -100,15 +113,19 @@ def _uncertainty(coarse: _Level, middle: _Level, fine: _Level) -> np.ndarray:
     """Twice the standard error, and the bias if the order is 1, or lower where that is seen."""
 
     def beyond_noise(a: _Level, b: _Level) -> np.ndarray:
-        return np.sqrt(np.maximum((a.mean - b.mean) ** 2 - 4 * (a.noise**2 + b.noise**2), 0))
+        square = (a.mean - b.mean) ** 2
+        square -= 4 * a.noise**2
+        square -= 4 * b.noise**2
+        return np.sqrt(square.clip(0, out=square), out=square)
 
     last, before = beyond_noise(fine, middle), beyond_noise(middle, coarse)
     ratio = 2.0
     if (last**2).sum() > 16 * (middle.noise**2).sum():
         ratio = np.clip(np.sqrt((before**2).sum() / (last**2).sum()), 1.2, 2)
     # One difference can pass through 0 where the bias does not.
-    bias = 1.25 * np.maximum(last, before / 4) / (ratio - 1)
+    bias = np.maximum(last, before / 4, out=last)
+    bias *= 1.25 / (ratio - 1)
     rounding = (np.finfo(float).eps * np.sqrt(fine.steps) + fine.outcome.slack) * np.fmax.reduce(
         abs(fine.mean)
     )
-    return np.asarray(np.hypot(bias, 2 * fine.noise) + rounding)
+    return np.hypot(bias, 2 * fine.noise, out=bias) + (rounding + fine.damped)

@@ -50,10 +50,14 @@ class Layout:
 
     def norms(self, values: np.ndarray) -> np.ndarray:
         """The Euclidean or L2 norm at each time."""
-        return np.sqrt(abs((values.T * (self.mass @ values.T)).sum(axis=0)))
+        return _norms(self.mass, values)
 
     def gradient_norms(self, values: np.ndarray) -> np.ndarray:
-        return np.sqrt(abs((values.T * (self.laplacian @ values.T)).sum(axis=0)))
+        return _norms(self.laplacian, values)
+
+
+def _norms(matrix: Any, values: np.ndarray) -> np.ndarray:
+    return np.sqrt(abs(np.einsum("ti,it->t", values, matrix @ values.T)))
 
 
 def labels(equation: Ode | Pde) -> xr.Dataset:

@@ -52,9 +52,13 @@ class Kernel(Generic[AnyRecord]):
         self._compiled: Any = None
 
     def __call__(self, record: AnyRecord) -> Call:
-        with global_compiler_lock:
-            self._compiled = self._compiled or self._compile()
+        self.load()
         return Call(self._compiled.address, record.address, record)
+
+    def load(self) -> None:
+        if self._compiled is None:
+            with global_compiler_lock:
+                self._compiled = self._compiled or self._compile()
 
     def _compile(self) -> Any:
         signature = types.void(numba_type(next(iter(get_type_hints(self._function).values()))))

@@ -8,7 +8,7 @@ import numpy as np
 
 from randeuler.errors import LocatedError, RandeulerError
 from randeuler.formula.calculus import derivative, derivatives
-from randeuler.formula.expression import TIME, Expr, dot, evaluate, symbols
+from randeuler.formula.expression import TIME, Expr, dot, evaluate, number, symbols, walk
 from randeuler.problem.build import build
 from randeuler.problem.forms import EDGES, ORIGIN
 from randeuler.problem.galerkin import Galerkin
@@ -21,6 +21,11 @@ from randeuler.study.model import Study
 
 _POINTS = 4000
 _NO_SOLUTION = "the exact solution does not solve the equation"
+_INFINITE = "this is not finite at {}."
+_OVERFLOW = (
+    "a derivative of this, or the source derived from it, is not finite at {}. "
+    "If an exponential overflows, write the formula another way, such as with tanh."
+)
 _JUMPS_IN_TIME = (
     "the exact solution jumps at {}. No equation with a finite source has such a solution, "
     "and a source derived from it would be wrong."
@@ -88,6 +93,11 @@ class _Checker:
             states = evaluate(ode.exact, {TIME: times})
         few = slice(int(np.clip(2e5 / size**2, 2, 200)))
         slopes = np.nan_to_num(problem.jacobians(times[few], states[:, few]), posinf=0, neginf=0)
+        if (
+            not ode.exact
+            and not np.isfinite(problem.right_hand_side(times[few], states[:, few])).all()
+        ):
+            self.warnings.append("The right-hand side is not always finite at the initial value.")
         if ode.exact:
             rates = evaluate(derivatives(ode.exact, TIME), {TIME: times})
             given = problem.right_hand_side(times, states)
@@ -95,18 +105,11 @@ class _Checker:
             for i, name in enumerate(ode.names):
                 key, exact = ("ode", "exact", name), ode.exact[i]
                 self._continuous_in_time(key, exact, ode.end_time, {})
-                start = evaluate([exact], {TIME: np.zeros(1)})[0]
-                what = "the initial value differs from the exact solution"
-                self._agree(
-                    ("ode", "initial", name),
-                    what,
-                    {},
-                    ode.initial[i],
-                    start,
-                    1e5 * abs(states[i]).mean(),
-                )
+                self._starts_right(("ode", "initial", name), number(ode.initial[i]), exact, {})
+                self._finite(key, derivative(exact, TIME), {TIME: times}, _OVERFLOW)
                 what = f"{_NO_SOLUTION}: its derivative differs from rhs"
-                self._agree(key, what, {TIME: times}, rates[i], given[i], rounding[i])
+                terms = rounding[i] + abs(rates[i]).mean()
+                self._agree(key, what, {TIME: times}, rates[i], given[i], terms)
         return float(np.linalg.eigvalsh(slopes + slopes.transpose(0, 2, 1)).max() / 2)
 
     def pde(self, pde: Pde) -> float:
@@ -168,14 +171,12 @@ class _Checker:
         self._continuous_in_time(key, exact, pde.end_time, lines)
         self._conforming(pde, exact, space, lines)
         size = 1e5 * abs(evaluate([exact], point)).mean()
+        self._finite(key, pde.source_for(exact), point, _OVERFLOW)
         formulas = [pde.source, pde.source_for(exact), derivative(exact, TIME)]
         given, needed, rate = evaluate(formulas, point)
         what = f"{_NO_SOLUTION}: the source differs from the one it needs"
         self._agree(key, what, point, given, needed, 1e4 * abs(rate).mean() + size / pde.end_time)
-        start = point | {TIME: np.zeros(_POINTS)}
-        what = "the initial value differs from the exact solution"
-        given, needed = evaluate([pde.initial, exact], start)
-        self._agree(("pde", "initial"), what, start, given, needed, size)
+        self._starts_right(("pde", "initial"), pde.initial, exact, point)
         flux = pde.at(exact, pde.flux)
         flux_size = 1e5 * abs(evaluate(flux, point)).mean()
         for condition, facets in space.facets.items():
@@ -213,12 +214,22 @@ class _Checker:
                 span = (ends.min() + margin, ends.max() - margin)
                 for found in find_jumps(formulas, axis, span, lines, watched):
                     places = np.array([found[name][:20] for name in axes]).T
-                    for index in np.flatnonzero(locate(space.mesh, places)[1].min(axis=1) > -1e-12):
+                    shift = margin * np.array([name is axis for name in axes])
+                    sides = [locate(space.mesh, places + s)[1].min(axis=1) for s in (shift, -shift)]
+                    for index in np.flatnonzero(np.minimum(*sides) > -1e-12):
                         raise self.document.error(
                             ("pde", "exact"),
                             f"{what} jumps at {_at(found, int(index))}, so the exact solution is "
                             "no weak solution, and a source derived from it would be wrong.",
                         )
+
+    def _starts_right(self, key: Key, initial: Expr, exact: Expr, point: Point) -> None:
+        start = point | {TIME: np.zeros(_POINTS)}
+        summands = [a for node in walk([exact]) if node.op in ("add", "sub") for a in node.args]
+        given, needed = evaluate([initial, exact], start)
+        terms = sum(np.nan_to_num(abs(evaluate(summands[-200:], start)), posinf=0), 1e-3)
+        what = "the initial value differs from the exact solution"
+        self._agree(key, what, start, given, needed, terms)
 
     def _continuous_in_time(self, key: Key, exact: Expr, end_time: float, lines: Point) -> None:
         self._finite(key, exact, lines | {TIME: np.array([[0.0], [end_time]])})
@@ -227,12 +238,12 @@ class _Checker:
                 key, _JUMPS_IN_TIME.format(_at(found, int(found[TIME].argmin())))
             )
 
-    def _finite(self, key: Key, formula: Expr, point: Point) -> None:
+    def _finite(self, key: Key, formula: Expr, point: Point, message: str = _INFINITE) -> None:
         point = dict(
             zip(point, (a.ravel() for a in np.broadcast_arrays(*point.values())), strict=True)
         )
         for index in np.flatnonzero(~np.isfinite(evaluate([formula], point)[0])):
-            raise self.document.error(key, f"this is not finite at {_at(point, int(index))}.")
+            raise self.document.error(key, message.format(_at(point, int(index))))
 
     def _agree(
         self,
@@ -248,7 +259,7 @@ class _Checker:
         allowed = 1e-7 * (size + np.nanmedian(size)) + 1e-12 * terms
         if (wrong := ~(abs(a - b) <= allowed)).any():
             index = int(np.argmax(np.where(wrong, np.nan_to_num(abs(a - b), nan=np.inf), -1)))
-            place = _at(point, index) or "t = 0"
+            place = _at(point, index)
             raise self.document.error(
                 key, f"{what} at {place}: {a[index]:.9g} against {b[index]:.9g}."
             )

@@ -72,15 +72,13 @@ class Galerkin:
     @cached_property
     def initial(self) -> np.ndarray:
         """The L2 projection onto the functions that have the boundary values of t = 0."""
-        space, free = self.space, self.free
-        values = np.zeros(len(space.node_of_row))
+        space = self.space
+        values = np.zeros((1, len(space.node_of_row)))
         for condition, nodes in space.fixed.items():
-            formulas = [condition.formula, self.pde.initial]
-            given, spare = evaluate(formulas, space.at_nodes(nodes) | {TIME: 0.0})
-            values[space.row_of_node[nodes]] = np.where(np.isfinite(given), given, spare)
-        right = (space.load(self.pde.initial) - space.mass @ values)[:free]
-        values[:free] = sparse.solve_well_conditioned(space.mass[:free, :free], right)
-        return values
+            at, soon = space.at_nodes(nodes), 1e-100 * self.pde.end_time
+            given, limit = evaluate([condition.formula], at | {TIME: [[0.0], [soon]]})[0]
+            values[0, space.row_of_node[nodes]] = np.where(np.isfinite(given), given, limit)
+        return space.projections(self.pde.initial, np.zeros(1), values)[0]
 
     def linear_solver(self, block: Block, steady: bool) -> LinearSolver:
         if not self._band:
@@ -111,9 +109,16 @@ class Galerkin:
                 prepare.append(ahead)
                 calls.append(body)
         parts = Terms(block, self._mass, self._stiffness, nonlinear, load)
-        sweep = () if self.is_affine else linear.sweep(parts)
-        timeless = not any(term.depends_on_time for term in terms)
-        return StageCalls([*assemble, combine(parts)], matrix, prepare, assemble, sweep, timeless)
+        return StageCalls(
+            residual=[*assemble, combine(parts)],
+            jacobian=matrix,
+            prepare=prepare,
+            assemble=assemble,
+            sweep=() if self.is_affine else linear.sweep(parts),
+            assembly_ignores_time=not any(term.depends_on_time for term in terms),
+            mass_norm=self._mass.values.max(),
+            stiffness_norm=self._stiffness.max(),
+        )
 
     def mass(self, block: Block, vector: np.ndarray, product: np.ndarray) -> Sequence[Call]:
         multiply = tridiagonal.multiply if self._is_tridiagonal else sparse.multiply

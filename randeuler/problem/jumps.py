@@ -1,10 +1,10 @@
-"""Finds where a formula jumps. It can only do so where a comparison, floor or sign switches."""
+"""Finds where a formula jumps. It can do so at a switch, a branch cut or a pole."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from randeuler.formula.expression import Expr, dependents, evaluate, walk
+from randeuler.formula.expression import Expr, apply, dependents, evaluate, symbols, walk
 
 _SWITCHES = {"lt", "le", "floor", "ceil", "sign"}
 _MOST_SWITCHES, _MOST_CROSSINGS, _POINTS = 48, 400, 400
@@ -24,11 +24,12 @@ def find_jumps(
     `watched` gives other formulas to test, from the level function of the switch that is crossed.
     """
     rng, varying = np.random.default_rng(0), dependents(formulas, [variable])
-    switches = [node for node in walk(formulas) if node.op in _SWITCHES and node in varying]
+    switches = [pair for node in walk(formulas) if node in varying and (pair := _switch(node))]
+    switches = [pair for pair in dict.fromkeys(switches) if variable in symbols(pair[:1])]
     grid = np.sort(np.append(rng.uniform(*span, _POINTS), span))
     everywhere = {name: values[:, None] for name, values in lines.items()} | {variable: grid[None]}
     for index in rng.permutation(len(switches))[:_MOST_SWITCHES]:
-        switch = switches[index]
+        switch, is_pole = switches[index]
         crossings = np.argwhere(abs(np.diff(evaluate([switch], everywhere)[0])) > 0)
         if not len(crossings):
             continue
@@ -41,9 +42,22 @@ def find_jumps(
         wide, narrow = (_change(tested, variable, point, span, gap) for gap in (1e-10, 1e-13))
         values = np.nan_to_num(abs(evaluate(tested, everywhere)), posinf=0)
         scale = np.quantile(values, 0.99, axis=(1, 2))[:, None]
-        jumps = ((narrow > 0.9 * wide) & (narrow > 1e-7 * scale)).any(axis=0)
+        growth, least = (100, 1e3) if is_pole else (0.9, 1e-7)
+        jumps = ((narrow > growth * wide) & (narrow > least * scale)).any(axis=0)
         if jumps.any():
             yield {name: values[jumps] for name, values in point.items()}
+
+
+def _switch(node: Expr) -> tuple[Expr, bool] | None:
+    """A formula that is constant except where the node may jump, and whether that is a pole."""
+    match node.op:
+        case "atan2":
+            return apply("lt", node.args[0], 0), False
+        case "tan":
+            return apply("lt", apply("cos", *node.args), 0), True
+        case "div":
+            return apply("lt", node.args[1], 0), True
+    return (node, False) if node.op in _SWITCHES else None
 
 
 def _bisect(

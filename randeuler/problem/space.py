@@ -11,7 +11,7 @@ import skfem
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from skfem.quadrature import get_quadrature
 
-from randeuler.formula.expression import Expr, evaluate
+from randeuler.formula.expression import TIME, Expr, evaluate
 from randeuler.problem.forms import EDGES, INVERSE, MEASURE, ORIGIN, Integrand, Rule
 from randeuler.problem.mesh import build_mesh, cell_edges, locate
 from randeuler.study.equations import FIELD, GRADIENT, NORMAL, REST, SPACE, Condition, MeshSpec
@@ -116,9 +116,20 @@ class Space:
         entries = evaluate(self.cells.rule.matrix(integrand), self.cells.geometry)
         return _assembled(self.cells.rows, entries.T.ravel())
 
-    def load(self, density: Expr) -> np.ndarray:
-        entries = evaluate(self.cells.rule.vector(Integrand(density)), self.cells.geometry)
-        return np.bincount(self.cells.rows.ravel(), entries.T.ravel())
+    def projections(self, formula: Expr, times: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """In L2, over (time, row), onto the functions that have these values in the fixed rows."""
+        cells, free, result = self.cells, self.free, values.copy()
+        result[:, :free] = 0
+        formulas, inner = cells.rule.vector(Integrand(formula)), self.mass[:free, :free]
+        batches = min(len(times), 1 + len(times) * len(cells.rows) // 200_000)
+        for batch in np.array_split(np.arange(len(times)), batches):
+            entries = evaluate(formulas, cells.geometry | {TIME: times[batch, None]})
+            loads = [
+                np.bincount(cells.rows.T.ravel(), each.ravel()) for each in entries.swapaxes(0, 1)
+            ]
+            right = np.transpose(loads) - self.mass @ result[batch].T
+            result[batch, :free] = _solve_mass(inner, right[:free]).T
+        return result
 
     @cached_property
     def mass(self) -> Any:
@@ -141,6 +152,25 @@ class Space:
         matrix = sparse.csr_array((values.ravel(), (rows.ravel(), columns.ravel())), shape)
         matrix.eliminate_zeros()
         return matrix
+
+
+def _solve_mass(mass: Any, right: np.ndarray) -> np.ndarray:
+    """For each column, by conjugate gradients, which spares a large mesh a factorization.
+
+    SciPy's version sums through BLAS, whose rounding depends on the number of threads.
+    """
+    unit = np.maximum(abs(right).max(axis=0), 1e-300)
+    inverse_diagonal, x, rest = 1 / mass.diagonal()[:, None], np.zeros_like(right), right / unit
+    direction = inverse_diagonal * rest
+    size = first = (rest * direction).sum(axis=0)
+    while (size > 1e-33 * first).any():
+        image = mass @ direction
+        length = size / ((direction * image).sum(axis=0) + 1e-300)
+        x += length * direction
+        rest -= length * image
+        last, size = size, (rest * inverse_diagonal * rest).sum(axis=0)
+        direction = inverse_diagonal * rest + size / (last + 1e-300) * direction
+    return x * unit
 
 
 def pairs(cell_rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -17,11 +17,14 @@ _EXPLANATIONS = {
     "step sizes. Take more steps, or a backward Euler scheme.",
     Cause.UNSOLVED: "Newton's method found no solution of an implicit step{when}. The paper needs "
     "kν < 1, with ν the one-sided Lipschitz constant, for one to exist. Take more steps, and check "
-    "that the solution does not blow up.",
+    "that the solution does not blow up. If the right-hand side jumps in u, only an explicit "
+    "scheme will do.",
     Cause.NO_REFERENCE: "the reference solution stopped early, so there is nothing to compare "
-    "with. Check that the solution exists up to end_time, or give the reference more steps.",
-    Cause.STALLED: "a smaller step does not help. The scheme's nodes probably miss, or keep time "
-    "with, fast changes in the data. Try a randomized scheme, or steps that resolve the data.",
+    "with. Check that the solution exists up to end_time, or give the reference more steps. For "
+    "a PDE, try a finer mesh: on a coarse one, steep data undershoot and can blow up.",
+    Cause.STALLED: "a smaller step does not help. The steps do not resolve a fast change in the "
+    "data or in the solution. Try many more steps. If the scheme's nodes are fixed, they may keep "
+    "time with the data: try a randomized scheme.",
     Cause.ROUND_OFF: "the error is zero or at the level of round-off, so it shows no order. Take "
     "fewer steps, or a problem that the scheme does not solve exactly.",
     Cause.REFERENCE: "the error is not well above the reference's own uncertainty. Give the "
@@ -30,9 +33,9 @@ _EXPLANATIONS = {
     "finer mesh or P2 elements.",
 }
 _FRAGILE = (
-    "a few samples carry the estimate, so its interval cannot be trusted, and the true error may "
-    "be much larger. Take many more samples. If that does not help, the squared error may have no "
-    "finite variance."
+    "a few samples carry the estimate, or all have missed what a few hit with more steps. The "
+    "interval cannot be trusted, and the true error may be much larger. Take many more samples. If "
+    "that does not help, the squared error may have no finite variance."
 )
 
 
@@ -42,6 +45,8 @@ def introduction(results: Results) -> str:
     if reference is not None:
         truth = "a reference solution ({scheme}, {steps} steps)".format_map(reference.attrs)
     text = f"Root-mean-square errors against {truth}."
+    if reference is not None and plan.mesh_key and not plan.sweeps_mesh:
+        text += " It has the same mesh, so the error of the mesh is not included."
     if any(scheme.randomized for scheme in plan.cases[0].schemes.values()):
         samples = len(plan.seeds) * plan.samples_per_seed
         seeds = f"{len(plan.seeds)} seed{'s' * (len(plan.seeds) > 1)}"
@@ -57,7 +62,7 @@ def flag_sentences(results: Results) -> list[str]:
         if places := _places(results, partial(_has, cause)):
             when = _when(results, cause) if "{when}" in explanation else ""
             sentences.append(f"{cause.flag}: {explanation.format(when=when)} Rows: {places}.")
-    if places := _places(results, lambda row: row.cause.is_fitted and row.estimate.is_fragile):
+    if places := _places(results, lambda row: row.is_fragile):
         sentences.append(f"Warning: {_FRAGILE} Rows: {places}.")
     return sentences
 
@@ -85,9 +90,8 @@ def _compared(results: Results, case: CaseResults, method: str) -> str:
     if np.isnan(errors).all():
         return f"it did not finish within {cap:,} evaluations at any tolerance."
     parts = []
-    doubt = 0.0 if case.reference is None else float(case.reference["uncertainty_norm"][-1])
     size = case.baseline.attrs["size"]
-    fooled = errors > np.maximum(1000 * tolerances * size, max(0.01 * size, 4 * doubt))
+    fooled = errors > np.maximum(1000 * tolerances * size, max(0.01 * size, case.final_floor))
     if fooled.any():
         last = np.flatnonzero(fooled)[-1]
         parts.append(
@@ -98,7 +102,7 @@ def _compared(results: Results, case: CaseResults, method: str) -> str:
         (row.estimate.error, case.runs[scheme, row.steps].evaluations, scheme)
         for scheme in results.plan.schemes
         for row in case.curves[scheme, "final"].rows
-        if not row.cause.is_lost
+        if row.cause.is_fitted
     ]
     if ours:
         error, evaluations, scheme = min(ours)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -14,38 +15,23 @@ _ORDER = ["order", "order_low", "order_high"]
 
 def errors_csv(results: Results) -> str:
     plan = results.plan
-    columns = ["scheme", "steps", "step_size", "norm", "error", "error_low", "error_high"]
-    columns += ["order", "samples", "flag", *_case_columns(results)]
+    columns = "scheme steps step_size norm error error_low error_high order samples flag".split()
 
-    def records() -> Iterator[list[Any]]:
-        for family in results.families:
-            for level, case in enumerate(family):
-                for (scheme, norm), curve in case.curves.items():
-                    for position, (row, order) in enumerate(
-                        zip(curve.rows, curve.orders, strict=True)
-                    ):
-                        value = row.estimate
-                        record = [
-                            scheme,
-                            row.steps,
-                            row.size,
-                            norm,
-                            value.error,
-                            value.low,
-                            value.high,
-                        ]
-                        record += [
-                            order,
-                            value.samples,
-                            row.cause.flag,
-                            *_case_values(results, case),
-                        ]
-                        if plan.sweeps_mesh:
-                            pair = family[max(level - 1, 0) : level + 1]
-                            record.append(in_space(pair, scheme, norm, position).orders[-1])
-                        yield record
+    def records(family: list[CaseResults], level: int) -> Iterator[list[Any]]:
+        case, pair = family[level], family[max(level - 1, 0) : level + 1]
+        for (scheme, norm), curve in case.curves.items():
+            for position, (row, order) in enumerate(zip(curve.rows, curve.orders, strict=True)):
+                value = row.estimate
+                record = [scheme, row.steps, row.size, norm, value.error, value.low, value.high]
+                record += [order, value.samples, row.cause.flag, *_case_values(results, case)]
+                if plan.sweeps_mesh:
+                    record.append(in_space(pair, scheme, norm, position).orders[-1])
+                yield record
 
-    return _csv(records(), columns + ["order_space"] * plan.sweeps_mesh)
+    every = (records(family, level) for family in results.families for level in range(len(family)))
+    return _csv(
+        chain(*every), columns + _case_columns(results) + ["order_space"] * plan.sweeps_mesh
+    )
 
 
 def orders_csv(results: Results) -> str:
@@ -91,21 +77,23 @@ def work_csv(results: Results) -> str:
             for (scheme, steps), run in case.runs.items():
                 row = case.curves[scheme, "final"].rows[results.plan.steps.index(steps)]
                 work = [run.evaluations, run.iterations, run.seconds]
-                yield [scheme, str(steps), math.nan, row.estimate.error, *work, *values]
+                yield [
+                    scheme,
+                    str(steps),
+                    math.nan,
+                    row.estimate.error,
+                    *work,
+                    row.cause.flag,
+                    *values,
+                ]
             for method, table in case.comparisons.items():
                 for tolerance, tried in table.to_dataframe().dropna(how="all").iterrows():
                     work = [tried["evaluations"], math.nan, tried["seconds"]]
-                    yield [method, "", tolerance, tried["error_final"], *work, *values]
+                    error = tried["error_final"]
+                    flag = "floor" if error < case.final_floor else "ok" if error >= 0 else "failed"
+                    yield [method, "", tolerance, error, *work, flag, *values]
 
-    columns = [
-        "scheme",
-        "steps",
-        "tolerance",
-        "error_final",
-        "evaluations",
-        "iterations",
-        "seconds",
-    ]
+    columns = "scheme steps tolerance error_final evaluations iterations seconds flag".split()
     return _csv(records(), columns + _case_columns(results))
 
 

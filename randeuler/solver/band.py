@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from randeuler.native.kernels import Kernel, compiled, packs
-from randeuler.native.lanes import Integers, Packs, any_lane, fma, splat, where
+from randeuler.native.lanes import Integers, Mask, Packs, any_lane, fma, splat, where
 from randeuler.native.records import Record
 from randeuler.solver.block import Block, LinearSolver
 from randeuler.solver.residual import sweep
@@ -71,7 +71,7 @@ def band_solver(block: Block, shape: BandShape) -> LinearSolver:
 def _factor_diagonal(band: _Band) -> None:
     entries, size = band.entries, band.length
     for pack in range(band.block.packs):
-        orientation = splat(1.0)
+        orientation = splat(1.0)  # The components are independent, so each must be positive.
         for i in range(pack * size, (pack + 1) * size):
             orientation = where(entries[i] < 0, -1.0, orientation)
             entries[i] = 1 / entries[i]
@@ -92,13 +92,17 @@ def _factor(band: _Band) -> None:
     for pack in range(band.block.packs):
         matrix = band.entries + pack * band.length
         band.exchanged[pack], band.block.orientation[pack] = 0, 1.0
+        sign, pivots = splat(1.0), band.pivots + pack * band.block.rows
+        in_order = sign > 0
+        has_negative = ~in_order
         for k in range(size):
             rows = min(size, k + band.lower + 1)
-            _choose_pivot(band, pack, k, rows)
+            has_negative |= in_order & _choose_pivot(band, pack, k, rows)
             columns = min(size, k + band.upper + band.lower * band.exchanged[pack] + 1)
             top = matrix + k * stride
             inverse = top[k] = 1 / top[k]
-            band.block.orientation[pack] *= where(inverse < 0, -1.0, 1.0)
+            sign = where(inverse < 0, -sign, sign)
+            in_order &= pivots[k] == k
             for i in range(k + 1, rows):
                 row = matrix + i * stride
                 if any_lane(row[k] != 0):
@@ -107,11 +111,16 @@ def _factor(band: _Band) -> None:
                         row[j] = fma(multiplier, top[j], row[j])
             for j in range(k + 1, columns):
                 top[j] *= -inverse
+        sign *= band.block.orientation[pack]
+        band.block.orientation[pack] = where(has_negative & (sign > 0), 0.0, sign)
 
 
 @compiled
-def _choose_pivot(band: _Band, pack: int, k: int, rows: int) -> None:
-    """Threshold pivoting: the diagonal stays unless another entry is ten times larger."""
+def _choose_pivot(band: _Band, pack: int, k: int, rows: int) -> Mask:
+    """Threshold pivoting: the diagonal stays unless another entry is ten times larger.
+
+    Gives the lanes in which it meets a negative principal minor.
+    """
     matrix, stride = band.entries + pack * band.length, band.stride
     top = matrix + k * stride
     best, chosen = 10 * abs(top[k]), splat(k)
@@ -119,15 +128,18 @@ def _choose_pivot(band: _Band, pack: int, k: int, rows: int) -> None:
         candidate = abs(matrix[i * stride + k])
         chosen, best = where(candidate > best, i, chosen), where(candidate > best, candidate, best)
     band.pivots[pack * band.block.rows + k] = chosen
+    negative = top[k] < 0
     if not any_lane(chosen != k):
-        return
+        return negative
     band.exchanged[pack] = 1
     band.block.orientation[pack] *= where(chosen != k, -1.0, 1.0)
     for i in range(k + 1, rows):
         lanes, row = chosen == i, matrix + i * stride
         if any_lane(lanes):
+            negative |= lanes & (top[k] * row[i] < top[i] * row[k])
             for j in range(k, min(band.block.free, k + band.upper + band.lower + 1)):
                 top[j], row[j] = where(lanes, row[j], top[j]), where(lanes, top[j], row[j])
+    return negative
 
 
 @Kernel

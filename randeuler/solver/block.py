@@ -36,7 +36,7 @@ class Block(Record):
     status: Packs
     stopped_at: Packs
     pending: Packs  # 1 where the stage's equation is still to be solved
-    orientation: Packs  # negative where the last Newton matrix had a negative determinant
+    orientation: Packs  # the last Newton matrix's determinant's sign, or 0 if that is in doubt
     evaluations: Packs
     iterations: Packs
     slack: Packs  # the sum of the errors that Newton's method may have left, relative to u
@@ -90,6 +90,8 @@ class StageCalls:
     assemble: Sequence[Call] = ()
     sweep: Sequence[Call] = ()
     assembly_ignores_time: bool = False
+    mass_norm: float = 1.0
+    stiffness_norm: float = 0.0
 
 
 class Problem(Protocol):

@@ -6,7 +6,7 @@ from randeuler.native.kernels import Kernel, Routine, compiled, run
 from randeuler.native.lanes import Integers, any_lane, finite, largest, splat, where
 from randeuler.native.records import Record
 from randeuler.solver.block import Block
-from randeuler.solver.newton import FIELD_TOLERANCE
+from randeuler.solver.newton import FIELD_TOLERANCE, Equation, small_residual
 
 #: The items of `Chord.memory`, which all stages share and each block starts at 0.
 MEMORY = _FROZEN, _WASTED, _FRESH_COUNT, _REST, _PAUSE, _SOLVED = range(6)
@@ -17,7 +17,7 @@ class Chord(Record):
     """`resumes` is whether N at the last solution is N at the start of the next solve."""
 
     block: Block
-    nodes: int
+    equation: Equation
     freeze: Routine
     freeze_cost: int
     assemble: Routine
@@ -61,21 +61,24 @@ def _iterate(chord: Chord, reuse: bool) -> int:
     """
     block = chord.block
     pending = block.pending[0] > 0
+    if any_lane(pending & (block.orientation[0] <= 0)):
+        return 0  # This Jacobian could lead to a root that does not continue from h = 0.
     last_size = last_defect = splat(0.0)
     for count in range(1, 16):
         predicts = reuse and count == 1
         if not predicts:
             run(chord.assemble)
         run(chord.sweep)
-        block.evaluations[0] += chord.nodes * block.pending[0]
+        block.evaluations[0] += chord.equation.nodes * block.pending[0]
         block.iterations[0] += block.pending[0]
         size, defect, scale = block.sizes[0], block.sizes[1], block.sizes[2]
-        # The residual's rate exposes a Jacobian that is too stiff, whose corrections look small.
         rate = largest(size / last_size, defect / last_defect)
         slow = ~(rate < 0.2)
         left = where(slow, size, size * largest(2 * rate, 1e-5))
         allowed = where(slow & (last_size > 0), 10.0, 1.0) * FIELD_TOLERANCE * scale
-        busy = pending & ~((left <= allowed) & finite(scale))
+        next_defect = where(slow, defect, defect * rate)
+        is_small = next_defect <= small_residual(chord.equation, block.h[0]) * scale
+        busy = pending & ~((left <= allowed) & is_small & finite(scale))
         if not (predicts or any_lane(busy)):
             block.slack[0] += where(pending & (scale > 0), left / scale, 0.0)
             return count

@@ -112,6 +112,8 @@ class March:
         calls = problem.stage(block, times, linear)
         equation = Equation(
             nodes=len(times),
+            mass_norm=calls.mass_norm,
+            stiffness_norm=calls.stiffness_norm,
             residual=routine(calls.residual),
             factor=routine([*calls.jacobian, linear.factor]),
         )
@@ -120,7 +122,7 @@ class March:
         if implicit and calls.sweep:
             chord = Chord(
                 block,
-                nodes=len(times),
+                equation,
                 freeze=routine([*calls.jacobian, linear.freeze]),
                 freeze_cost=linear.freeze_cost,
                 assemble=routine(calls.assemble),
@@ -163,6 +165,7 @@ class March:
         block.clock[:], block.stopped_at[:] = self._grid.times[0], np.nan
         block.status[:], block.status.reshape(-1)[samples:] = ALIVE, UNUSED
         self._stepper.streams.reshape(-1).view(np.uint64)[:] = keys
+        block.orientation[:] = 1
         self._newton.reset()
         self._linear.reset()
         self._chord_memory[:] = 0

@@ -36,6 +36,8 @@ ITERATIONS, HALVINGS = 60, 40
 @dataclass(frozen=True, eq=False)
 class Equation(Record):
     nodes: int
+    mass_norm: float
+    stiffness_norm: float
     residual: Routine
     factor: Routine
 
@@ -66,6 +68,7 @@ class Newton(Record):
     full_h: Packs
     reached: Packs
     stride: Packs
+    last_resort: Packs
 
     @staticmethod
     def allocate(problem: Problem, block: Block, linear: LinearSolver, steady: bool) -> "Newton":
@@ -77,7 +80,7 @@ class Newton(Record):
             routine([linear.solve]),
             np.zeros(1, np.int64),
             *packs(5, block.packs, block.rows),
-            *packs(11, block.packs),
+            *packs(12, block.packs),
         )
 
     def reset(self) -> None:
@@ -116,6 +119,13 @@ def evaluate(block: Block, equation: Equation) -> None:
     evaluations, pending, nodes = block.evaluations, block.pending, equation.nodes
     for pack in range(block.packs):
         evaluations[pack] += nodes * pending[pack]
+
+
+@compiled
+def small_residual(equation: Equation, h: Pack) -> Pack:
+    """Relative to v. A Jacobian that is too stiff, as on one side of a kink, gives small
+    corrections far from the root. So the residual must be small too, or be rounding noise."""
+    return NOISE * equation.mass_norm + 1e-14 * equation.stiffness_norm * abs(h)
 
 
 @compiled
@@ -166,6 +176,8 @@ def _solve_damped(
     evaluate(block, equation)
     for pack in range(block.packs):
         newton.stuck[pack], newton.size[pack] = 0.0, math.inf
+        if first_try:
+            newton.stride[pack], newton.last_resort[pack] = 1.0, 0.0
         lost = (block.pending[pack] > 0) & ~finite(_largest_in(block.residual, block, pack))
         if first_try and any_lane(lost):
             retire(block, pack, lost, splat(NOT_FINITE))
@@ -184,7 +196,7 @@ def _solve_damped(
                 break
         busy = False
         for pack in range(block.packs):
-            busy |= _settle(newton, pack, remaining == 0)
+            busy |= _settle(newton, equation, pack, remaining == 0)
         if not busy:
             break
     stuck = False
@@ -246,7 +258,7 @@ def _shorten_step(newton: Newton, pack: int) -> bool:
 
 
 @compiled
-def _settle(newton: Newton, pack: int, last_chance: bool) -> bool:
+def _settle(newton: Newton, equation: Equation, pack: int, last_chance: bool) -> bool:
     """Release the lanes that have converged or are stuck. Says if any others are left."""
     block = newton.block
     pending, size, last_size = block.pending[pack] > 0, newton.size[pack], newton.last_size[pack]
@@ -256,15 +268,19 @@ def _settle(newton: Newton, pack: int, last_chance: bool) -> bool:
     left = next_size * largest(2 * rate, 1e-3)
     rejected = newton.rejected[pack] > 0
     converged = ~rejected & (rate < 0.5) & (left <= TOLERANCE)
+    converged &= defect * rate <= small_residual(equation, block.h[pack])
 
     level = (size <= 4 * last_size) & ((size >= 0.5 * last_size) | (size <= TOLERANCE))
-    noise = ~rejected & (largest(size, last_size) <= NOISE) & level
+    noise = ~rejected & (last_size <= NOISE) & level
     given_up = pending if last_chance else rejected
     # A component that is itself the rounding error of the others never settles on its own scale.
     negligible = finite(newton.plain[pack]) & (newton.plain[pack] <= 1e-14 * newton.scale[pack])
     solved = converged | noise | (given_up & negligible)
-    # The root that continues from h = 0 has a Newton matrix of positive determinant.
-    good = pending & solved & ((block.orientation[pack] >= 0) | (size == 0))
+    # The root that continues from h = 0 has a Newton matrix of positive determinant. Where
+    # that hides an even number of negative pivots, the root counts only after a short stride.
+    orientation = block.orientation[pack]
+    lenient = (newton.stride[pack] <= 1 / 32) | (newton.last_resort[pack] > 0)
+    good = pending & solved & ((orientation > 0) | ((orientation == 0) & lenient) | (size == 0))
     ended = pending & (solved | given_up)
 
     for i in range(pack * block.rows, pack * block.rows + block.free):
@@ -288,10 +304,10 @@ def _continue_in_h(newton: Newton, equation: Equation) -> None:
         newton.reached[pack] = 1 - newton.stuck[pack]
         for i in range(pack * block.rows, pack * block.rows + block.free):
             newton.anchor[i] = block.u[i]
-    for remaining in range(400, -1, -1):
+    for remaining in range(400, -2, -1):
         busy = False
         for pack in range(block.packs):
-            busy |= _aim_further(newton, pack, remaining == 0)
+            busy |= _aim_further(newton, pack, remaining <= 0)
         if not busy:
             break
         _solve_damped(newton, equation, 12, 8, False)
@@ -309,12 +325,16 @@ def _aim_further(newton: Newton, pack: int, give_up: bool) -> bool:
     block = newton.block
     reached, stride = newton.reached[pack], newton.stride[pack]
     shortest = splat(math.inf) if give_up else largest(1e-4 * reached, 1e-15)
-    hopeless = (reached < 1) & (stride < shortest)
+    hopeless = (reached < 1) & (newton.last_resort[pack] > 0)
     retire(block, pack, hopeless, splat(UNSOLVED))
-    reached = newton.reached[pack] = where(hopeless, 1.0, reached)
+    # Where the root that was followed ends in a fold, one found with the full h has to do.
+    ended = (reached < 1) & (stride < shortest) & ~hopeless
+    newton.last_resort[pack] = where(ended, 1.0, newton.last_resort[pack])
+    reached = newton.reached[pack] = where(hopeless, 1.0, where(ended, 0.0, reached))
+    stride = newton.stride[pack] = where(ended, 1.0, stride)
     going = reached < 1
     block.pending[pack] = where(going, 1.0, 0.0)
     block.h[pack] = newton.full_h[pack] * where(reached + stride < 1, reached + stride, 1.0)
     for i in range(pack * block.rows, pack * block.rows + block.free):
-        block.v[i] = where(going, newton.anchor[i], block.v[i])
+        block.v[i] = where(going, where(ended, block.u[i], newton.anchor[i]), block.v[i])
     return any_lane(going)

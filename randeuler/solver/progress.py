@@ -25,6 +25,10 @@ class Progress:
             print(f"{self._label}: {done:.0%} done, {left:.0f} s left", file=sys.stderr, flush=True)
 
 
+def was_interrupted() -> bool:
+    return _interrupted.is_set()
+
+
 def relay_interrupts() -> None:
     """Python hands Ctrl-C to the main thread only. From now on it stops jobs in all threads."""
     if threading.current_thread() is not threading.main_thread():

@@ -17,7 +17,7 @@ from randeuler.solver.block import Block, LinearSolver
 from randeuler.solver.krylov import Krylov, bicgstab
 from randeuler.solver.newton import FIELD_TOLERANCE
 from randeuler.solver.residual import sweep
-from randeuler.solver.sparse import Factors, factorize, indices, solve
+from randeuler.solver.sparse import Factors, factorize, indices, solve, solve_system
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,8 @@ def sparse_solver(block: Block, pattern: Pattern, affine: bool, steady: bool) ->
     # An affine equation gets one solve, but Newton's next iteration mends a rough one.
     goals = (FIELD_TOLERANCE, FIELD_TOLERANCE) if affine else (1e-5, 0.0)
     state = _SharedFactors(block, pattern, goals)
+    for kernel in (solve_system, bicgstab):
+        kernel.load()  # Now, since the time of a step must not include compilation.
     freeze, solve_frozen = callback(state.renew), callback(state.substitute)
     return LinearSolver(
         state.entries,
@@ -57,16 +59,18 @@ class _SharedFactors:
         self._block, self._pattern, self._goals = block, pattern, goals
         self._applications, self._unsolved = np.zeros(1, np.int64), packs(1)
         self._vectors = packs(6, block.free)
-        self._factored = np.empty(0)
+        self._factored, self._orientation = np.empty(0), 1
         self._substitute: Call | None = None
         self._iterate: Call | None = None
         self.reset()
 
     def reset(self) -> None:
         self._wasted, self._fresh_count = np.inf, 0
+        # Once a Newton matrix has been indefinite, only fresh factors tell the roots apart.
+        self._in_doubt = False
 
     def renew_if_worn(self) -> None:
-        if self._wasted > self.cost:
+        if self._wasted > self.cost or self._in_doubt:
             self.renew()
 
     def renew(self) -> None:
@@ -78,10 +82,20 @@ class _SharedFactors:
             self._wasted = np.inf
             return
         values = lanes[:, 0] + (lanes - lanes[:, :1]).mean(axis=1)
-        if np.array_equal(values, self._factored):
-            return
+        if not np.array_equal(values, self._factored):
+            self._factorize(values)
+        self._in_doubt |= self._orientation <= 0
+        self._block.orientation[:] = self._orientation
+
+    def _factorize(self, values: np.ndarray) -> None:
         self._factored, self._substitute, self._iterate = values, None, None
+        self._orientation = 1
         if factors := self._pattern.factors(values):
+            negatives = np.count_nonzero(factors.inverse_diagonal < 0)
+            if not np.array_equal(factors.row_order, factors.column_order):
+                self._orientation = 0
+            elif negatives:
+                self._orientation = -int(negatives % 2)
             block, template = self._block, self._pattern.template
             matrix = (indices(template.indptr), indices(template.indices), self.entries)
             outcome = (self._applications, self._unsolved)

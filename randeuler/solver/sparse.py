@@ -62,24 +62,6 @@ def multiply(task: Product) -> None:
         product[row] = row_times(matrix, row, vector)
 
 
-def solve_well_conditioned(matrix: Any, right: np.ndarray) -> np.ndarray:
-    """For a mass matrix, by conjugate gradients, which spares a large mesh a factorization.
-
-    SciPy's version sums through BLAS, whose rounding depends on the number of threads.
-    """
-    inverse_diagonal, x, rest = 1 / matrix.diagonal(), np.zeros_like(right), right.copy()
-    direction = inverse_diagonal * rest
-    size = first = (rest * direction).sum()
-    while size > 1e-33 * first:
-        image = matrix @ direction
-        length = size / (direction * image).sum()
-        x += length * direction
-        rest -= length * image
-        last, size = size, (rest * inverse_diagonal * rest).sum()
-        direction = inverse_diagonal * rest + size / last * direction
-    return x if np.isfinite(first) else x * np.nan
-
-
 @dataclass(frozen=True, eq=False)
 class Factors(Record):
     """A[row_order][:, column_order] = (I + lower) (diagonal + upper)."""
@@ -136,9 +118,9 @@ class _System(Record):
 
 
 @Kernel
-def _solve(system: _System) -> None:
+def solve_system(system: _System) -> None:
     substitute(system.factors, system.right, system.work, system.solution)
 
 
 def solve(factors: Factors, right: np.ndarray, solution: np.ndarray) -> Call:
-    return _solve(_System(factors, right, packs(factors.lower.rows), solution))
+    return solve_system(_System(factors, right, packs(factors.lower.rows), solution))

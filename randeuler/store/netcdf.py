@@ -96,6 +96,8 @@ def _checksum(dataset: xr.Dataset) -> str:
     for name in sorted(content):
         values = np.asarray(content[name])
         if values.dtype.kind in "iuf":
-            numbers = values.astype("<f8")
-            digest.update(name.encode() + np.where(np.isnan(numbers), np.inf, numbers).tobytes())
+            numbers = values.astype("<f8", order="C").ravel()
+            numbers[np.isnan(numbers)] = np.inf
+            digest.update(name.encode())
+            digest.update(numbers.data)
     return digest.hexdigest()[:32]

@@ -10,6 +10,8 @@ from randeuler.study.schema import listed
 
 
 def count(scope: Scope, text: str, least: int, limit: int, what: str) -> int:
+    if what == "steps" and 0 < scope.constant(text) < 1:
+        raise InputError(f"these are numbers of steps, and not step sizes such as {text}.")
     value = scope.integer(text)
     if value < least:
         raise InputError(f"{what} must be at least {least}, not {value}.")

@@ -32,10 +32,10 @@ _TAKEN = frozenset(
 _REFERENCE_ROWS = (20_000, 70_000, 20_000)
 
 
-def load_studies(patterns: str | Path | Sequence[str | Path]) -> list[Study]:
-    """The studies that these paths or globs name."""
+def find_studies(patterns: Sequence[str | Path]) -> list[Path]:
+    """The files that these paths or globs name."""
     paths: dict[Path, Path] = {}
-    for pattern in [patterns] if isinstance(patterns, str | Path) else patterns:
+    for pattern in patterns:
         found = (
             [pattern] if Path(pattern).exists() else sorted(glob.glob(str(pattern), recursive=True))
         )
@@ -46,7 +46,7 @@ def load_studies(patterns: str | Path | Sequence[str | Path]) -> list[Study]:
     for path in paths.values():
         if (first := named.setdefault(path.stem.casefold(), path)) != path:
             raise InputError(f"{first} and {path}: two studies have the name '{path.stem}'.")
-    return [load_study(path) for path in paths.values()]
+    return list(paths.values())
 
 
 def load_study(path: Path) -> Study:
@@ -84,6 +84,7 @@ class _Loader:
             runs = sum(len(seeds) if t.randomized else 1 for t in cases[0].tableaux.values())
             with document.at("sweep" if sweep else "seeds"):
                 limits.enforce(len(cases) * runs * len(steps), limits.JOBS, "jobs")
+        self._note_slips(sweep, cases)
         return Study(
             name=document.path.stem,
             title=" ".join((file.title or document.path.stem).split()),
@@ -100,6 +101,24 @@ class _Loader:
             expectations=self._expectations(scope, cases, steps),
             notes=list(self.notes),
         )
+
+    def _note(self, text: str) -> None:
+        self.notes[text] = None
+
+    def _note_slips(self, sweep: Iterable[str], cases: Sequence[Case]) -> None:
+        """What is valid, but probably not meant."""
+        for name in sweep:
+            rest = {key: value for key, value in cases[0].swept.items() if key != name}
+            along = [case for case in cases if rest.items() <= case.swept.items()]
+            problems = {(case.fingerprint, *case.tableaux.values()) for case in along}
+            if len(problems) <= sum(case.swept == cases[0].swept for case in cases) < len(along):
+                self._note(f"The swept parameter {name} changes nothing.")
+        if self.file.pde and isinstance(cells := self.file.pde.mesh.cells, list):
+            meshes = [case.equation.mesh for case in cases if isinstance(case.equation, Pde)]
+            if 1 < len(cells) == meshes[0].dimension:
+                self._note(
+                    f"The list of cells is a sweep of {len(cells)} meshes, not one per axis."
+                )
 
     def _unswept_scope(self, swept: Iterable[str]) -> Scope:
         """For what all cases share: a swept name is a variable here, and so not a constant."""
@@ -215,9 +234,7 @@ class _Loader:
             total = count(scope, text, 1, limits.REFERENCE_STEPS, "steps of the reference")
             if total < 4 * steps[-1]:
                 total = 4 * steps[-1]
-                self.notes[
-                    f"The reference takes {total} steps, the fewest that show its error."
-                ] = None
+                self._note(f"The reference takes {total} steps, the fewest that show its error.")
             values = sum(steps) * rows_of(equation)
             limits.enforce(
                 values, limits.REFERENCE_VALUES, "values (times by unknowns) in the reference"
@@ -229,10 +246,13 @@ class _Loader:
             )
         tableaux = {scheme.name: self._tableau(key, scheme, scope) for scheme in candidates}
         if not all(tableau.randomized for tableau in tableaux.values()):
-            self.notes["The reference is not randomized, so rough data can fool it unnoticed."] = (
-                None
-            )
-        return Reference(equation, tableaux, total, samples, tuple(steps))
+            self._note("The reference is not randomized, so rough data can fool it unnoticed.")
+        # Implicit steps have no solution where the right-hand side switches with the state.
+        explicit = (
+            [] if section.scheme or isinstance(equation, Pde) else ["randomized_forward_euler"]
+        )
+        fallbacks = {name: SCHEMES[name].tableau() for name in explicit}
+        return Reference(equation, tableaux, fallbacks, total, samples, tuple(steps))
 
     def _expectations(self, scope: Scope, cases: list[Case], steps: list[int]) -> list[Expectation]:
         document, expectations = self.document, []

@@ -13,10 +13,14 @@ from randeuler.study.schemes import Scheme, Tableau
 
 @dataclass(frozen=True)
 class Reference:
-    """How to stand in for a missing exact solution. Of several candidates, the best is used."""
+    """How to stand in for a missing exact solution. Of several candidates, the best is used.
+
+    The fallbacks are tried only if no candidate reaches the end.
+    """
 
     equation: Ode | Pde
     candidates: Mapping[str, Tableau]
+    fallbacks: Mapping[str, Tableau]
     steps: int
     samples: int
     serves: tuple[int, ...]  # the step counts whose times it must hold
@@ -24,7 +28,7 @@ class Reference:
     @cached_property
     def fingerprint(self) -> str:
         schemes = {name: tableau.fingerprint for name, tableau in self.candidates.items()}
-        settings = (schemes, self.steps, self.samples, self.serves)
+        settings = (schemes, list(self.fallbacks), self.steps, self.samples, self.serves)
         return fingerprint(solver_fingerprint(), self.equation.identity, settings)
 
 
@@ -78,10 +82,13 @@ class Study:
 
 
 def rows_of(equation: Ode | Pde) -> int:
-    """The number of components, or about that of the degrees of freedom."""
+    """The number of components, or of nodes. For a mesh file it is an estimate."""
     if isinstance(equation, Ode):
         return len(equation.names)
     mesh = equation.mesh
+    if not mesh.path:
+        cut_out = (mesh.level * equation.degree // 2) ** 2 * (mesh.shape == "l_shape")
+        return (mesh.level * equation.degree + 1) ** mesh.dimension - cut_out
     return 1 + int(mesh.cells * equation.degree**mesh.dimension / (1, 2, 5)[mesh.dimension - 1])
 
 

@@ -72,7 +72,8 @@ def resolve_pde(
         with document.at("pde", *key):
             result = scope.formula(text)
             for name in symbols([result]).difference(allowed) if allowed else ():
-                raise InputError(f"this must not depend on {name.payload}.")
+                hint = " Terms in u go into 'reaction', with the other sign." * (key == ("source",))
+                raise InputError(f"this must not depend on {name.payload}.{hint}")
         return result
 
     with document.at("pde", "end_time"):

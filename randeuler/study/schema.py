@@ -205,6 +205,8 @@ def _explain(error: ErrorDetails) -> str:
             return "expected one number, name or formula, not a list or a mapping."
         case "list_type":
             return "expected a list, as in [a, b]."
+        case "model_type" if error["loc"][1:2] == ("boundary",):
+            return "say which kind it is, as in {left: {value: 0}} or {left: {flux: 0}}."
         case "dict_type" | "model_type":
             return "expected a mapping, as in {name: value}."
         case "too_short" | "string_too_short":

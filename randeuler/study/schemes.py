@@ -83,12 +83,15 @@ class Tableau:
     @cached_property
     def is_stiffly_stable(self) -> bool:
         """Whether a step's mean square amplification stays within 1 as k*lambda -> -inf."""
-        stages, z = len(self.b), -1e6
-        a = evaluate([entry for row in self.a for entry in row], _PROBES).T
+        return bool(np.mean(self.amplification(-1e6) ** 2) <= 1.001)
+
+    def amplification(self, z: complex, count: int = 1000) -> np.ndarray:
+        """A step's factor for u' = lambda u with k*lambda = z, at evenly spread values of tau."""
+        stages, taus = len(self.b), {TAU: (np.arange(count) + 0.5) / count}
+        a = evaluate([entry for row in self.a for entry in row], taus).T
         matrices = np.eye(stages) - z * a.reshape(-1, stages, stages)
         values = np.linalg.pinv(matrices, rcond=1e-300).sum(axis=2)
-        growth = 1 + z * (evaluate(self.b, _PROBES).T * values).sum(axis=1)
-        return bool(np.mean(growth**2) <= 1.001)
+        return 1 + z * (evaluate(self.b, taus).T * values).sum(axis=1)
 
 
 @dataclass(frozen=True)

@@ -1,3 +1,4 @@
+import logging
 import re
 import sys
 from contextlib import contextmanager
@@ -21,6 +22,16 @@ def refusals():
         print(error, file=sys.stderr)
         sys.exit(2)
 
+
+def without_frames(record):
+    """A known fault's message says all. Snakemake would put a traceback around it."""
+    place = r'RuleException:\nWorkflowError in file "[^"]*(solve|aggregate)\.smk", line \d+:\n'
+    if known := re.match(rf'{place}(.*?)\n  File "', str(record.msg), re.S):
+        record.msg = known[2]
+    return True
+
+
+logging.getLogger("snakemake.logging").addFilter(without_frames)
 
 with refusals():
     TASKS = Tasks.from_config(config)

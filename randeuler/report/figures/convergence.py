@@ -106,7 +106,7 @@ def _draw(panel: Axes, plot: _Plot, looks: dict[str, dict[str, Any]]) -> None:
     logs = np.concatenate([log_errors(curve.rows) for curve in every])
     low, high = extent([logs])
     if np.isnan(logs).all():
-        say(panel, "no positive error to show")
+        say(panel, "diverged or failed" if lanes else "all errors are 0")
     elif len(x) > 1:
         orders = [regime.fit.order for curve in every for regime in curve.regimes]
         low = _draw_guides(panel, x, logs, (low, high), orders, "k" if plot.in_time else "h")

@@ -31,7 +31,7 @@ def error_over_time(results: Results) -> Sheet:
             # Single steps that happen to be exact would squeeze all else.
             logs.append(np.maximum(error, np.nanmax(error, initial=-np.inf) - 4))
         if all(np.isnan(each).all() for each in logs):
-            say(panel, "no positive error to show")
+            say(panel, "all errors are 0" if lines else "diverged or failed")
         panel.set_xlim(0, 1.02 * case.planned.end_time)
         panel.locator_params("x", nbins=5)
         set_log_axis(panel, "y", extent(logs))

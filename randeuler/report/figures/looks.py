@@ -19,7 +19,14 @@ _BUILT_IN = {
 }
 _OWN_COLOURS = ("#222222", "#e7298a", "#00a5b0", "#1b3a6b", "#a6761d", "#2e7d32", "#ff7f50")
 _OWN_MARKERS = "dp8H"
-_METHODS = {"RK23": "1", "RK45": "+", "DOP853": "x", "Radau": "2", "BDF": "3", "LSODA": "4"}
+_METHODS = {
+    "RK23": ("#a6761d", "1"),
+    "RK45": ("#000000", "+"),
+    "DOP853": ("#00a5b0", "3"),
+    "Radau": ("#2e7d32", "x"),
+    "BDF": ("#1b3a6b", "2"),
+    "LSODA": ("#e7298a", "|"),
+}
 
 
 def look(plan: Plan, scheme: str) -> dict[str, Any]:
@@ -39,5 +46,5 @@ def look(plan: Plan, scheme: str) -> dict[str, Any]:
 
 
 def look_of_method(method: str) -> dict[str, Any]:
-    shade = str(0.09 * list(_METHODS).index(method))
-    return {"color": shade, "marker": _METHODS[method], "linestyle": ":", "markersize": 7}
+    colour, marker = _METHODS[method]
+    return {"color": colour, "marker": marker, "linestyle": ":", "markersize": 7}

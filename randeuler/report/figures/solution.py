@@ -102,14 +102,16 @@ def _draw_field(panel: Axes, section: Section, field: np.ndarray, colours: str) 
     options: dict[str, Any] = {"shading": "gouraud", "rasterized": True, "vmin": low, "vmax": high}
     image = panel.tripcolor(section.triangles, values, cmap=colours, **options)
     panel.set_position((box.x0, box.y0, 0.7 * box.width, box.height))
-    if 1 / 4 < np.ptp(section.triangles.x) / np.ptp(section.triangles.y) < 4:
+    if 0.4 < np.ptp(section.triangles.x) / np.ptp(section.triangles.y) < 2.5:
         panel.set_aspect("equal", anchor="W")
     own = panel.get_position()
-    width, height = own.size * panel.figure.bbox.size / panel.figure.dpi
+    width, height = np.array(own.size) * panel.figure.bbox.size / panel.figure.dpi
     panel.xaxis.set_label_coords(0.5, -0.25 / height)
     panel.yaxis.set_label_coords(-0.48 / width, 0.5)
     panel.margins(0)
     panel.locator_params(nbins=3)
+    for axis in (panel.xaxis, panel.yaxis):
+        axis.set_major_formatter("{x:.4g}")
     bar = panel.figure.add_axes((box.x0 + 0.74 * box.width, own.y0, 0.04 * box.width, own.height))
     panel.figure.colorbar(image, bar, format="%.3g", ticks=MaxNLocator(4))
 
@@ -127,6 +129,8 @@ def _draw_lines(
             panel.fill_between(
                 x, mean - std, mean + std, color=line["color"], alpha=0.2, linewidth=0
             )
+    if not schemes:
+        say(panel, "diverged or failed")
     panel.locator_params(nbins=5)
 
 

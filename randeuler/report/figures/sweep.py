@@ -1,4 +1,4 @@
-"""The order against each swept parameter, with the other parameters at their first values."""
+"""The order against each swept parameter, with the other parameters held fixed."""
 
 import numpy as np
 
@@ -8,7 +8,12 @@ from randeuler.report.figures.sheet import Sheet, joined, say, some
 
 
 def order_sweep(results: Results) -> Sheet:
-    plan, first = results.plan, results.plan.cases[0].swept
+    plan = results.plan
+    # The first of the combinations that have the most orders to show.
+    fullest = max(
+        results.finest, key=lambda case: sum(bool(c.regimes) for c in case.curves.values())
+    )
+    first = fullest.planned.swept
     plots = [(name, norm) for name in plan.sweep for norm in plan.norms]
     legend = [(scheme, look(plan, scheme)) for scheme in plan.schemes]
     sheet = Sheet(plan.title, [legend] * len(plots), len(plan.norms))
@@ -16,7 +21,7 @@ def order_sweep(results: Results) -> Sheet:
         held = {other: value for other, value in first.items() if other != name}
         cases = [case for case in results.finest if held.items() <= case.planned.swept.items()]
         title = joined(f"{norm} norm", *(f"{other} = {value:.6g}" for other, value in held.items()))
-        sheet.label(panel, title, name, "order with the finest steps")
+        sheet.label(panel, title, name, "order of the finest regime")
         values = np.array([case.planned.swept[name] for case in cases])
         # Values of very different sizes are spread evenly.
         crowded = len(values) > 1 and np.diff(values).min() < np.diff(values).max() / 8
@@ -28,8 +33,8 @@ def order_sweep(results: Results) -> Sheet:
             panel.errorbar(x, order, margin, capsize=2, **line)
         if np.isnan(orders).all():
             say(panel, "no order could be fitted")
-        low, high = np.nanmin(orders[..., 0], initial=0), np.nanmax(orders[..., 0], initial=0.5)
-        panel.set_ylim(low - 0.15, high + 0.25)
+        low = np.nanmin(orders[..., 0] - orders[..., 1], initial=0)
+        panel.set_ylim(low - 0.1, np.nanmax(orders.sum(axis=2), initial=0.5) + 0.1)
         panel.grid(axis="y", color="0.92", linewidth=0.5)
         if crowded or len(values) < 6:
             shown = some(range(len(values)), 6)

@@ -6,6 +6,7 @@ from randeuler.report.figures.looks import look, look_of_method
 from randeuler.report.figures.marks import draw_errors, flag_keys, log_errors
 from randeuler.report.figures.sheet import Sheet, say, some, titled
 
+_FLOOR = "#f3e9dc"
 _COSTS = {"evaluations": "evaluations per sample", "seconds": "solver time per sample in seconds"}
 
 
@@ -21,6 +22,10 @@ def work_precision(results: Results) -> Sheet:
             for method, table in case.comparisons.items()
         ]
         keys = flag_keys(row for row in rows if not row.cause.is_lost)
+        if any(
+            (table["error_final"] < case.final_floor).any() for table in case.comparisons.values()
+        ):
+            keys.append(("hidden by the reference's error", {"color": _FLOOR, "linewidth": 6}))
         entries = [(scheme, look(plan, scheme)) for scheme in plan.schemes] + methods + keys
         half = (len(entries) + 1) // 2
         legends += [entries[:half], entries[half:]]
@@ -41,7 +46,9 @@ def work_precision(results: Results) -> Sheet:
             errors.append(lg(finished["error_final"]))
             panel.plot(costs[-1], errors[-1], **look_of_method(method))
         if not costs:
-            say(panel, "no error to show")
+            say(panel, "diverged or failed")
         set_log_axis(panel, "x", extent(costs))
-        set_log_axis(panel, "y", extent(errors))
+        set_log_axis(panel, "y", span := extent(errors))
+        if case.comparisons and lg(case.final_floor) > span[0]:
+            panel.axhspan(span[0], float(lg(case.final_floor)), color=_FLOOR, linewidth=0, zorder=0)
     return sheet
