@@ -216,4 +216,4 @@ def test_past_a_fold_the_remaining_root_is_taken():
         return np.array([1 + y[0] ** 2 * y[1] - 4 * y[0], 3 * y[0] - y[0] ** 2 * y[1]])
 
     u = randeuler.solve(fun, (0, 20), [1.5, 3], steps=64, scheme=BE).u[0].values.T
-    np.testing.assert_allclose(np.diff(u), 20 / 64 * fun(0, u[:, 1:]), atol=1e-11)
+    np.testing.assert_allclose(np.diff(u), 20 / 64 * fun(0, u[:, 1:]), atol=1e-11, equal_nan=False)

@@ -6,7 +6,7 @@ from randeuler.native.kernels import Kernel, Routine, compiled, run
 from randeuler.native.lanes import Integers, any_lane, finite, largest, splat, where
 from randeuler.native.records import Record
 from randeuler.solver.block import Block
-from randeuler.solver.newton import FIELD_TOLERANCE, Equation, small_residual
+from randeuler.solver.equation import FIELD_TOLERANCE, Equation, small_residual
 
 #: The items of `Chord.memory`, which all stages share and each block starts at 0.
 MEMORY = _FROZEN, _WASTED, _FRESH_COUNT, _REST, _PAUSE, _SOLVED = range(6)

@@ -13,8 +13,10 @@ from randeuler.native.kernels import Call, packs, routine
 from randeuler.native.programs import Program
 from randeuler.solver.block import ALIVE, NOT_FINITE, UNSOLVED, UNUSED, Block, Problem
 from randeuler.solver.chord import MEMORY, Chord, try_chord
+from randeuler.solver.equation import Equation
 from randeuler.solver.grid import RUN, Grid, streams
-from randeuler.solver.newton import Equation, Newton, solve_stage
+from randeuler.solver.implicit import solve_stage
+from randeuler.solver.newton import Newton
 from randeuler.solver.progress import Progress
 from randeuler.solver.stepper import (
     EVALUATED_SLOPE,

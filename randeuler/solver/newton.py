@@ -1,19 +1,13 @@
-"""Newton's method for a stage's equation, in all lanes at once.
-
-An affine equation takes one correction. Otherwise the method is damped. Where that fails, or finds
-a root that is not the one continuing from h = 0, h is raised gradually. A lane that is still
-unsolved is retired.
-"""
+"""Damped Newton iterations, in all lanes at once."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from randeuler.native.kernels import Call, Kernel, Routine, compiled, packs, routine, run
+from randeuler.native.kernels import Routine, compiled, packs, routine, run
 from randeuler.native.lanes import (
     Integers,
-    Mask,
     Pack,
     Packs,
     any_lane,
@@ -23,23 +17,16 @@ from randeuler.native.lanes import (
     where,
 )
 from randeuler.native.records import Record
-from randeuler.solver.block import NOT_FINITE, UNSOLVED, Block, LinearSolver, Problem
-
-#: The error that may be left in a solution, relative to its size. Iterations on a field gain
-#: fewer digits each, and its mesh hides the last ones.
-TOLERANCE, FIELD_TOLERANCE = 1e-13, 1e-12
-#: Corrections below this that have stopped shrinking are rounding noise.
-NOISE = 1e-9
-ITERATIONS, HALVINGS = 60, 40
-
-
-@dataclass(frozen=True, eq=False)
-class Equation(Record):
-    nodes: int
-    mass_norm: float
-    stiffness_norm: float
-    residual: Routine
-    factor: Routine
+from randeuler.solver.block import NOT_FINITE, Block, LinearSolver, Problem
+from randeuler.solver.equation import (
+    NOISE,
+    TOLERANCE,
+    Equation,
+    evaluate,
+    largest_in,
+    retire,
+    small_residual,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,87 +75,8 @@ class Newton(Record):
         self.factored[:] = self.peak[:] = 0
 
 
-@dataclass(frozen=True, eq=False)
-class _Task(Record):
-    newton: Newton
-    equation: Equation
-
-
-def solve_stage(newton: Newton, equation: Equation) -> Call:
-    """The call that starts from v = u and leaves the pending lanes' solution in v.
-
-    Each strategy is a kernel of its own, so that a problem compiles only the one that it uses.
-    """
-    return (_affine if newton.affine else _damped)(_Task(newton, equation))
-
-
 @compiled
-def retire(block: Block, pack: int, lanes: Mask, status: Pack) -> None:
-    """Stop these lanes for good. Their values become NaN, so that none passes for a result."""
-    block.status[pack] = where(lanes, status, block.status[pack])
-    block.stopped_at[pack] = where(lanes, block.clock[1], block.stopped_at[pack])
-    block.pending[pack] = where(lanes, 0.0, block.pending[pack])
-    for i in range(pack * block.rows, (pack + 1) * block.rows):
-        block.u[i] = where(lanes, math.nan, block.u[i])
-        block.v[i] = where(lanes, math.nan, block.v[i])
-
-
-@compiled
-def evaluate(block: Block, equation: Equation) -> None:
-    run(equation.residual)
-    evaluations, pending, nodes = block.evaluations, block.pending, equation.nodes
-    for pack in range(block.packs):
-        evaluations[pack] += nodes * pending[pack]
-
-
-@compiled
-def small_residual(equation: Equation, h: Pack) -> Pack:
-    """Relative to v. A Jacobian that is too stiff, as on one side of a kink, gives small
-    corrections far from the root. So the residual must be small too, or be rounding noise."""
-    return NOISE * equation.mass_norm + 1e-14 * equation.stiffness_norm * abs(h)
-
-
-@compiled
-def _largest_in(vector: Packs, block: Block, pack: int) -> Pack:
-    result = splat(0.0)
-    for i in range(pack * block.rows, pack * block.rows + block.free):
-        result = largest(result, vector[i])
-    return result
-
-
-@Kernel
-def _affine(task: _Task) -> None:
-    newton, equation, block = task.newton, task.equation, task.newton.block
-    evaluate(block, equation)
-    if not (newton.steady and newton.factored[0]):
-        run(equation.factor)
-        newton.factored[0] = 1
-    run(newton.solve)
-    v, correction, rows, free = block.v, block.correction, block.rows, block.free
-    for pack in range(block.packs):
-        intact = pending = block.pending[pack] > 0
-        for i in range(pack * rows, pack * rows + free):
-            change = correction[i]
-            v[i] -= change
-            intact &= finite(change)
-        block.iterations[pack] += block.pending[pack]
-        lost = pending & ~intact
-        if any_lane(lost):
-            singular = _largest_in(block.residual, block, pack) < 1e290
-            retire(block, pack, lost, where(singular, UNSOLVED, NOT_FINITE))
-
-
-@Kernel
-def _damped(task: _Task) -> None:
-    block, pending = task.newton.block, False
-    for pack in range(block.packs):
-        pending |= any_lane(block.pending[pack] > 0)
-    if pending and _solve_damped(task.newton, task.equation, ITERATIONS, HALVINGS, True):
-        _continue_in_h(task.newton, task.equation)
-
-
-@compiled
-def _solve_damped(
+def solve_damped(
     newton: Newton, equation: Equation, iterations: int, halvings: int, first_try: bool
 ) -> bool:
     """Iterate on the pending lanes. Marks those that stay unsolved, and says if there are any."""
@@ -178,7 +86,7 @@ def _solve_damped(
         newton.stuck[pack], newton.size[pack] = 0.0, math.inf
         if first_try:
             newton.stride[pack], newton.last_resort[pack] = 1.0, 0.0
-        lost = (block.pending[pack] > 0) & ~finite(_largest_in(block.residual, block, pack))
+        lost = (block.pending[pack] > 0) & ~finite(largest_in(block.residual, block, pack))
         if first_try and any_lane(lost):
             retire(block, pack, lost, splat(NOT_FINITE))
     for remaining in range(iterations - 1, -1, -1):
@@ -234,7 +142,7 @@ def _take_full_step(newton: Newton, pack: int) -> None:
     newton.last_size[pack] = newton.size[pack]
     newton.size[pack] = _weighted(newton, block.correction, pack)
     newton.defect[pack] = _weighted(newton, block.residual, pack)
-    newton.plain[pack] = _largest_in(block.correction, block, pack)
+    newton.plain[pack] = largest_in(block.correction, block, pack)
     block.iterations[pack] += block.pending[pack]
 
 
@@ -242,11 +150,12 @@ def _take_full_step(newton: Newton, pack: int) -> None:
 def _shorten_step(newton: Newton, pack: int) -> bool:
     """Halve the step where the next correction, with the same Jacobian, is no smaller."""
     block = newton.block
-    plain, gain = _largest_in(block.correction, block, pack), 1 - 0.25 * newton.damping[pack]
+    plain, gain = largest_in(block.correction, block, pack), 1 - 0.25 * newton.damping[pack]
     better = (_weighted(newton, block.correction, pack) <= gain * newton.size[pack]) | (
         plain <= gain * newton.plain[pack]
     )
-    accepted = finite(plain) & (better | (newton.size[pack] <= NOISE))
+    jumps = (newton.last_resort[pack] > 0) & (newton.reached[pack] > 0)
+    accepted = finite(plain) & (better | jumps | (newton.size[pack] <= NOISE))
     rejected = (block.pending[pack] > 0) & ~accepted
     newton.rejected[pack] = where(rejected, 1.0, 0.0)
     if not any_lane(rejected):
@@ -293,48 +202,3 @@ def _settle(newton: Newton, equation: Equation, pack: int, last_chance: bool) ->
     newton.stuck[pack] = where(ended & ~good, 1.0, newton.stuck[pack])
     block.pending[pack] = where(ended, 0.0, block.pending[pack])
     return any_lane(pending & ~ended)
-
-
-@compiled
-def _continue_in_h(newton: Newton, equation: Equation) -> None:
-    """Follow the stuck lanes' root from h = 0 to its full value, in strides that adapt."""
-    block = newton.block
-    for pack in range(block.packs):
-        newton.full_h[pack], newton.stride[pack] = block.h[pack], 0.25
-        newton.reached[pack] = 1 - newton.stuck[pack]
-        for i in range(pack * block.rows, pack * block.rows + block.free):
-            newton.anchor[i] = block.u[i]
-    for remaining in range(400, -2, -1):
-        busy = False
-        for pack in range(block.packs):
-            busy |= _aim_further(newton, pack, remaining <= 0)
-        if not busy:
-            break
-        _solve_damped(newton, equation, 12, 8, False)
-        for pack in range(block.packs):
-            reached, stride = newton.reached[pack], newton.stride[pack]
-            advanced = (reached < 1) & (newton.stuck[pack] == 0)
-            newton.reached[pack] = where(advanced, reached + stride, reached)
-            newton.stride[pack] = where(advanced, 2.0, 0.25) * stride
-            for i in range(pack * block.rows, pack * block.rows + block.free):
-                newton.anchor[i] = where(advanced, block.v[i], newton.anchor[i])
-
-
-@compiled
-def _aim_further(newton: Newton, pack: int, give_up: bool) -> bool:
-    block = newton.block
-    reached, stride = newton.reached[pack], newton.stride[pack]
-    shortest = splat(math.inf) if give_up else largest(1e-4 * reached, 1e-15)
-    hopeless = (reached < 1) & (newton.last_resort[pack] > 0)
-    retire(block, pack, hopeless, splat(UNSOLVED))
-    # Where the root that was followed ends in a fold, one found with the full h has to do.
-    ended = (reached < 1) & (stride < shortest) & ~hopeless
-    newton.last_resort[pack] = where(ended, 1.0, newton.last_resort[pack])
-    reached = newton.reached[pack] = where(hopeless, 1.0, where(ended, 0.0, reached))
-    stride = newton.stride[pack] = where(ended, 1.0, stride)
-    going = reached < 1
-    block.pending[pack] = where(going, 1.0, 0.0)
-    block.h[pack] = newton.full_h[pack] * where(reached + stride < 1, reached + stride, 1.0)
-    for i in range(pack * block.rows, pack * block.rows + block.free):
-        block.v[i] = where(going, where(ended, block.u[i], newton.anchor[i]), block.v[i])
-    return any_lane(going)

@@ -14,8 +14,8 @@ import scipy.sparse as sparse
 
 from randeuler.native.kernels import Call, callback, packs
 from randeuler.solver.block import Block, LinearSolver
+from randeuler.solver.equation import FIELD_TOLERANCE
 from randeuler.solver.krylov import Krylov, bicgstab
-from randeuler.solver.newton import FIELD_TOLERANCE
 from randeuler.solver.residual import sweep
 from randeuler.solver.sparse import Factors, factorize, indices, solve, solve_system
 

@@ -20,7 +20,7 @@ from randeuler.native.lanes import (
 )
 from randeuler.native.records import Record
 from randeuler.solver.block import ALIVE, NOT_FINITE, Block
-from randeuler.solver.newton import Equation, evaluate, retire
+from randeuler.solver.equation import Equation, evaluate, retire
 
 #: How a stage's K is found: it is not needed, it follows from the stage's equation (which does not
 #: amplify errors in stiff components), or F is evaluated (where the diagonal entry can be small).
@@ -64,8 +64,9 @@ def advance(stepper: Stepper) -> None:
         start, end = times[step], times[step + 1]
         block.clock[0], block.clock[1], block.step[0] = start, end, step + 1
         block.clock[2] = stepper.step_size if stepper.step_size else end - start
+        tau, streams = stepper.tau, stepper.streams
         for pack in range(block.packs):
-            stepper.tau[pack] = uniform(stepper.streams[pack], step + 1)
+            tau[pack] = uniform(streams[pack], step + 1)
         run(stepper.fill_tableau)
         for index in range(stepper.stage_count):
             _take_stage(stepper, index)
@@ -87,9 +88,9 @@ def _take_stage(stepper: Stepper, index: int) -> None:
     run(stage.prepare)
     diagonal = stage.row + index * block.packs
     if stage.implicit:
+        h, pending, status, k = block.h, block.pending, block.status, block.clock[2]
         for pack in range(block.packs):
-            block.h[pack] = block.clock[2] * diagonal[pack]
-            block.pending[pack] = where(block.status[pack] == ALIVE, 1.0, 0.0)
+            h[pack], pending[pack] = k * diagonal[pack], where(status[pack] == ALIVE, 1.0, 0.0)
     run(stage.solve)
     if stage.slope_rule != NO_SLOPE:
         _find_slope(block, stage, diagonal, stepper.slopes + index * size)
@@ -127,11 +128,14 @@ def _find_slope(block: Block, stage: Stage, diagonal: Packs, slope: Packs) -> No
 @compiled
 def _accept(block: Block) -> None:
     u, v, rows = block.u, block.v, block.rows
-    for pack in range(block.packs):
-        intact = finite(v[pack * rows])
+    intact = finite(v[0])
+    for i in range(block.packs * rows):
+        value = u[i] = v[i]
+        intact &= finite(value)
+    for pack in range(block.packs if any_lane(~intact) else 0):
+        intact = finite(u[pack * rows])
         for i in range(pack * rows, (pack + 1) * rows):
-            value = u[i] = v[i]
-            intact &= finite(value)
+            intact &= finite(u[i])
         lost = ~intact & (block.status[pack] == ALIVE)
         if any_lane(lost):
             retire(block, pack, lost, splat(NOT_FINITE))

@@ -34,8 +34,8 @@ def described(values: Any, dims: str | tuple[str, ...], long_name: str) -> xr.Va
 
 
 @cache
-def _versions() -> str:
-    return json.dumps({name: version(name) for name in _PACKAGES})
+def _versions() -> dict[str, str]:
+    return {name: version(name) for name in _PACKAGES}
 
 
 def provenance(title: str, study: Mapping[str, Any], seeds: list[int]) -> dict[str, Any]:
@@ -43,11 +43,11 @@ def provenance(title: str, study: Mapping[str, Any], seeds: list[int]) -> dict[s
     return {
         "Conventions": "CF-1.11",
         "title": title,
-        "history": f"Written by randeuler {version('randeuler')}",
+        "history": f"Written by randeuler {_versions()['randeuler']}",
         "format_version": np.int32(FORMAT_VERSION),
         "study": json.dumps(study, ensure_ascii=False),
         "seeds": json.dumps(seeds),
-        "package_versions": _versions(),
+        "package_versions": json.dumps(_versions()),
     }
 
 
