@@ -12,7 +12,6 @@ from benchmarks.against_peers import (
     MissingPeerError,
     diffrax_per_sample,
     fenics_per_sample,
-    ours_per_sample,
     plain_per_sample,
 )
 from benchmarks.measuring import ROOT
@@ -22,27 +21,19 @@ _PAGE = ROOT / "docs" / "performance.md"
 _PLAIN, _DIFFRAX = "plain scikit-fem loop", "Diffrax under `vmap`"
 
 
-def _against_plain(name: str) -> tuple[float, float]:
-    return plain_per_sample(name), ours_per_sample(name)
-
-
-def _against_fenics() -> tuple[float, float]:
-    return fenics_per_sample(), ours_per_sample("semilinear_heat")
-
-
 def _main_job(is_warm: bool) -> tuple[float, float]:
     return plain_study_seconds(), main_job_seconds()[is_warm]
 
 
 #: By name: the work, the baseline, the target, and what measures the baseline's time and ours.
 _RATIOS: dict[str, tuple[str, str, float, Callable[[], tuple[float, float]]]] = {
-    "heat": ("The paper's PDE", _PLAIN, 1500, partial(_against_plain, "semilinear_heat")),
-    "fenics": ("The paper's PDE", "FEniCS 2019", 400, _against_fenics),
+    "heat": ("The paper's PDE", _PLAIN, 1500, partial(plain_per_sample, "semilinear_heat")),
+    "fenics": ("The paper's PDE", "FEniCS 2019", 400, fenics_per_sample),
     "scalar": ("Prothero–Robinson", _DIFFRAX, 20, partial(diffrax_per_sample, "prothero_robinson")),
     "hires": ("HIRES with a switched input", _DIFFRAX, 5, partial(diffrax_per_sample, "hires")),
-    "cubic": ("64 × 64 P1, cubic reaction", _PLAIN, 50, partial(_against_plain, "cubic")),
-    "rough": ("64 × 64 P1, switched α(t, x)", _PLAIN, 15, partial(_against_plain, "rough")),
-    "wave": ("64 × 64 P1, oscillating α(t, x)", _PLAIN, 15, partial(_against_plain, "wave")),
+    "cubic": ("64 × 64 P1, cubic reaction", _PLAIN, 50, partial(plain_per_sample, "cubic")),
+    "rough": ("64 × 64 P1, switched α(t, x)", _PLAIN, 15, partial(plain_per_sample, "rough")),
+    "wave": ("64 × 64 P1, oscillating α(t, x)", _PLAIN, 15, partial(plain_per_sample, "wave")),
     "cold": ("Main job, nothing cached", "plain loop, PDE study", 100, partial(_main_job, False)),
     "warm": ("Main job, kernels kept", "plain loop, PDE study", 250, partial(_main_job, True)),
     "cores": ("24,000 samples of the PDE, two cores", "one core", 1.8, one_and_two_cores),

@@ -1,11 +1,14 @@
-"""One core each: the time for the same samples, with the same nodes and the same errors."""
+"""One core each: the time for the same samples, with the same nodes and the same errors.
+
+Each function gives the peer's time and ours.
+"""
 
 import json
 import os
 import subprocess
 import sys
 import tempfile
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -30,38 +33,34 @@ class MissingPeerError(Exception):
 
 
 @cache
-def ours_per_sample(name: str) -> float:
-    """With as many samples as the study's jobs have."""
-    study = study_named(name)
-    with one_core():
-        seconds, _ = timed(lambda: solve(study, study.samples_per_seed), 9)
-    return seconds / study.samples_per_seed
-
-
-@cache
-def plain_per_sample(name: str) -> float:
+def plain_per_sample(name: str) -> tuple[float, float]:
+    """The two take turns at each step count, since a machine's speed drifts."""
     study, problem = study_named(name), _PLAIN[name]()
     table = None if problem.exact else reference_of(study)["u"].values
-    paths = [draw_tau(SEED, steps, 1)[0] for steps in study.steps]
-    with one_core():
-        seconds, squares = timed(lambda: [plain_loop.march(problem, p, table) for p in paths])
-    theirs = [np.sqrt([each[-1, 0], each[1:, 1].mean(), each[:, 0].max()]) for each in squares]
-    confirm([_errors(run) for run in solve(study, 1)], theirs)
-    return seconds
+    theirs = ours = 0.0
+    for steps, run in zip(study.steps, solve(study, 1), strict=True):
+        plain = partial(plain_loop.march, problem, draw_tau(SEED, steps, 1)[0], table)
+        own, turns = partial(solve, study, study.samples_per_seed, [steps]), []
+        with one_core():
+            for _ in range(5):
+                seconds, squares = timed(plain, 1)
+                turns.append((seconds, timed(own)[0] / study.samples_per_seed))
+        confirm(_errors(run), np.sqrt([squares[-1, 0], squares[1:, 1].mean(), squares[:, 0].max()]))
+        theirs, ours = np.median(turns, axis=0) + np.array([theirs, ours])
+    return theirs, ours
 
 
-def fenics_per_sample() -> float:
-    study, python = (
-        study_named("semilinear_heat"),
-        os.environ.get("FENICS_PYTHON", "/usr/bin/python3"),
-    )
+def fenics_per_sample() -> tuple[float, float]:
+    study = study_named("semilinear_heat")
+    python = os.environ.get("FENICS_PYTHON", "/usr/bin/python3")
     seconds, theirs = _peer(python, "dolfin", "fenics_heat.py", study, 1)
     confirm([_errors(run)[:2] for run in solve(study, 1)], theirs, 1e-4)
-    return seconds
+    with one_core():
+        our_seconds, _ = timed(lambda: solve(study, study.samples_per_seed), 5)
+    return seconds, our_seconds / study.samples_per_seed
 
 
 def diffrax_per_sample(name: str, samples: int = 1000) -> tuple[float, float]:
-    """Their time and ours."""
     study, python = study_named(name), os.environ.get("DIFFRAX_PYTHON", sys.executable)
     seconds, theirs = _peer(python, "diffrax", "diffrax_odes.py", study, samples)
     with one_core():

@@ -7,7 +7,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import TypeVar
@@ -17,7 +17,7 @@ import xarray as xr
 import yaml
 
 from randeuler.jobs.compute import compute
-from randeuler.study.jobs import Job, jobs_of
+from randeuler.study.jobs import Job
 from randeuler.study.load import load_study
 from randeuler.study.model import Study
 
@@ -84,12 +84,10 @@ def reference_of(study: Study) -> xr.Dataset:
     return compute(study, Job("reference", study.cases[0]), lambda _: xr.Dataset())
 
 
-def solve(study: Study, samples: int) -> list[xr.Dataset]:
+def solve(study: Study, samples: int, steps: Sequence[int] = ()) -> list[xr.Dataset]:
     """Whole jobs, as the workflow does them: the randomized scheme with each step count."""
-    jobs = [job for job in jobs_of(study).values() if (job.name, job.seed) == (SCHEME, SEED)]
-    return [
-        compute(study, replace(j, samples=samples), lambda _: reference_of(study)) for j in jobs
-    ]
+    jobs = [Job("run", study.cases[0], SCHEME, n, SEED, samples) for n in steps or study.steps]
+    return [compute(study, job, lambda _: reference_of(study)) for job in jobs]
 
 
 def confirm(ours: object, theirs: object, tolerance: float = 1e-6) -> None:

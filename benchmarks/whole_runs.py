@@ -15,7 +15,7 @@ SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile
 def plain_study_seconds() -> float:
     """Extrapolated from one sample to all, and to the classical scheme's one."""
     study = study_named("semilinear_heat")
-    return plain_per_sample(study.name) * (len(study.seeds) * study.samples_per_seed + 1)
+    return plain_per_sample(study.name)[0] * (len(study.seeds) * study.samples_per_seed + 1)
 
 
 @cache

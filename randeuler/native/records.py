@@ -17,6 +17,7 @@ from numba.extending import lower_getattr_generic, register_model
 from randeuler.native.lanes import PlainModel, PointerType
 
 _NUMBERS = {int: types.int64, bool: types.int64, float: types.float64}
+_ITEMS = {"int32": np.dtype(np.int32), "int64": np.dtype(np.int64)}
 
 
 class _RecordType(types.Type):
@@ -76,7 +77,7 @@ class Record:
             if isinstance(value, Record):
                 words[position] = value.address
             elif isinstance(value, np.ndarray):
-                item = np.dtype(kind.item.name if kind.item in types.number_domain else float)
+                item = _ITEMS.get(kind.item.name, np.dtype(float))
                 if value.dtype != item or not value.flags.c_contiguous:
                     raise TypeError(f"{name} must be a contiguous array of {item}")
                 words[position] = value.ctypes.data

@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg import orth
 
-from randeuler.formula.calculus import derivatives, finite_or_zero
+from randeuler.formula.calculus import derivative, derivatives, finite_or_zero
 from randeuler.formula.expression import (
+    ONE,
     ZERO,
     Expr,
     dot,
@@ -86,36 +87,41 @@ class Rule:
         ]
 
     def squared_errors(self, exact: Expr, values: Sequence[Expr]) -> tuple[Expr, Expr]:
-        """The integrals of (u - exact)^2 and of |grad (u - exact)|^2.
+        """The integrals of (u - exact)^2 and of |grad (u - exact)|^2."""
+        axes = range(len(self.points))
+        by_r = [self.shapes[:, :, 1 + j].T for j in axes]
+        gradient = total(
+            self._squared_distance(
+                derivative(exact, SPACE[i]), [INVERSE[j][i] for j in axes], by_r, values
+            )
+            for i in axes
+        )
+        return self._squared_distance(exact, [ONE], [self.shapes[:, :, 0].T], values), gradient
 
-        By Pythagoras, each is the distance from u to the projection of `exact` on the cell's
-        polynomials, which takes few operations, and a remainder that all samples share.
+    def _squared_distance(
+        self,
+        true: Expr,
+        factors: Sequence[Expr],
+        tables: Sequence[np.ndarray],
+        values: Sequence[Expr],
+    ) -> Expr:
+        """From `true` to the sum of factor * (table @ values), with tables over (point, function).
+
+        By Pythagoras, it is the distance to the projection of `true` on the tables' polynomials,
+        which takes few operations, and a remainder that all samples share.
         """
-        axes, root = range(len(self.points)), np.sqrt(self.weights)
-        formulas = [exact, *(derivatives([exact], SPACE[i])[0] for i in axes)]
-        true, *slopes = zip(*(substitute(formulas, at) for at in self._places), strict=True)
-        own = self.shapes.T * root[:, None]  # over (value or axis, point, function)
-
-        def distance(basis: np.ndarray, us: Sequence[Expr], at_points: Sequence[Expr]) -> Expr:
-            projection = [_sum(function * root, at_points) for function in basis]
-            rest = [
-                e - _sum(b, projection) for e, b in zip(at_points, (basis / root).T, strict=True)
-            ]
-            near = [u - p for u, p in zip(us, projection, strict=True)]
-            return fused_dot(near, near, _sum(self.weights, [each**2 for each in rest]))
-
-        basis = orth(own[0]).T
-        square = distance(basis, [_sum(row, values) for row in basis @ own[0]], true)
-        basis = orth(np.hstack([*own[1:]]), rcond=1e-10).T
-        by_r = [[_scaled_sum(row, values) for row in basis @ own[1 + j]] for j in axes]
-        gradient = ZERO
-        for i in axes:
-            us = [
-                total(INVERSE[j][i] * scale * change for j, (scale, change) in enumerate(each))
-                for each in zip(*by_r, strict=True)
-            ]
-            gradient += distance(basis, us, slopes[i])
-        return MEASURE * square, MEASURE * gradient
+        root, size = np.sqrt(self.weights), MEASURE**0.5
+        basis = orth(root[:, None] * np.hstack(tables), rcond=1e-10).T
+        at_points = [substitute([true], place)[0] for place in self._places]
+        projection = [_sum(function * root, at_points) for function in basis]
+        rest = [e - _sum(b, projection) for e, b in zip(at_points, (basis / root).T, strict=True)]
+        near = []
+        for function, coefficient in zip(basis, projection, strict=True):
+            parts = [_scaled_sum(function * root @ table, values) for table in tables]
+            weights = [size * f * scale for f, (scale, _) in zip(factors, parts, strict=True)]
+            sums = [part for _, part in parts]
+            near.append(fused_dot(weights, sums, -size * coefficient))
+        return fused_dot(near, near, MEASURE * _sum(self.weights, [each**2 for each in rest]))
 
     def _pulled_back(self, integrand: Integrand) -> list[Expr]:
         """What multiplies phi and each of its derivatives by r, as formulas in the jet of u."""
