@@ -217,3 +217,19 @@ def test_past_a_fold_the_remaining_root_is_taken():
 
     u = randeuler.solve(fun, (0, 20), [1.5, 3], steps=64, scheme=BE).u[0].values.T
     np.testing.assert_allclose(np.diff(u), 20 / 64 * fun(0, u[:, 1:]), atol=1e-11, equal_nan=False)
+
+
+def test_a_dense_system_whose_programs_have_many_blocks(write):
+    """All components stay equal, and follow u' = -u^2."""
+    names = [f"u{i}" for i in range(40)]
+    rhs = ", ".join(f"{name}: -{name}*mean" for name in names)
+    exact = ", ".join(f"{name}: 1/(1 + t)" for name in names)
+    results = analysed(
+        write(f"""
+        definitions: {{mean: ({" + ".join(names)})/40}}
+        ode: {{end_time: 1, rhs: {{{rhs}}}, exact: {{{exact}}}}}
+        schemes: backward_euler
+        steps: 1
+    """)
+    )
+    assert errors(results, BE)[0] == pytest.approx(40**0.5 * ((5**0.5 - 1) / 2 - 0.5), rel=1e-12)

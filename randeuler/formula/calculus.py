@@ -1,6 +1,7 @@
 """Derivatives almost everywhere: jumps count for nothing, and a branch has its own slope."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 from randeuler.formula.expression import ONE, ZERO, Expr, apply, dependents, symbols, walk, where
@@ -57,13 +58,15 @@ def derivative(formula: Expr, variable: Expr) -> Expr:
 
 def jacobian(formulas: Sequence[Expr], variables: Sequence[Expr]) -> dict[tuple[int, int], Expr]:
     """The entries that are not identically zero, by row and column."""
-    column = {variable: j for j, variable in enumerate(variables)}
-    entries = {
-        (i, j): derivative(formula, variables[j])
-        for i, formula in enumerate(formulas)
-        for j in sorted(column[name] for name in symbols([formula]) if name in column)
-    }
-    return {place: value for place, value in entries.items() if value is not ZERO}
+    users = defaultdict(list)
+    for i, formula in enumerate(formulas):
+        for name in symbols([formula]):
+            users[name].append(i)
+    entries = {}
+    for j, name in enumerate(variables):
+        slopes = derivatives([formulas[i] for i in users[name]], name)
+        entries |= {(i, j): slope for i, slope in zip(users[name], slopes, strict=True)}
+    return {place: entries[place] for place in sorted(entries) if entries[place] is not ZERO}
 
 
 def is_affine(formulas: Sequence[Expr], variables: Sequence[Expr]) -> bool:

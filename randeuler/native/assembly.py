@@ -4,7 +4,7 @@ The text holds no numbers and no addresses. They come from a table at run time, 
 differ only in their constants, as in a sweep, share their machine code.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from randeuler.formula.expression import Expr, walk
@@ -19,6 +19,7 @@ _INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor", "ceil": "ceil", 
 
 #: A loop with at most this many constants keeps them in registers.
 _FEW_CONSTANTS = 24
+_BLOCK_LENGTH = 500
 
 
 @dataclass(frozen=True)
@@ -80,14 +81,22 @@ def assemble(stores: Sequence[Store]) -> Listing:
             *pointers,
             *before,
             "%empty = icmp eq i64 %count, 0\nbr i1 %empty, label %done, label %loop",
-            "loop:\n%item = phi i64 [0, %start], [%next, %loop]",
+            "loop:\n%item = phi i64 [0, %start], [%next, %again]",
             *writer.sums,
-            *writer.lines,
-            "%next = add i64 %item, 1\n%more = icmp slt i64 %next, %count",
+            *_in_blocks(writer.lines),
+            "br label %again\nagain:\n%next = add i64 %item, 1\n%more = icmp slt i64 %next, %count",
             "br i1 %more, label %loop, label %done\ndone:\nret void\n}",
         ]
     )
     return writer.listing
+
+
+def _in_blocks(lines: Sequence[str]) -> Iterator[str]:
+    """LLVM's time grows with the square of a block's length. It cannot merge across a branch."""
+    for index, line in enumerate(lines):
+        if index and not index % _BLOCK_LENGTH:
+            yield f"br i1 %empty, label %done, label %part{index}\npart{index}:"
+        yield line
 
 
 class _Writer:
@@ -116,7 +125,7 @@ class _Writer:
             else:
                 value = self._emit(f"fadd {PACK} {old}, {value}")
             if not store.place.stride:
-                self.sums.append(f"{old} = phi {PACK} [{_ZERO}, %start], [{value}, %loop]")
+                self.sums.append(f"{old} = phi {PACK} [{_ZERO}, %start], [{value}, %again]")
         self.lines.append(f"store {PACK} {value}, ptr {address}, align 8")
 
     def compute(self, roots: Sequence[Expr]) -> None:
