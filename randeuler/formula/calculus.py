@@ -62,7 +62,7 @@ def jacobian(formulas: Sequence[Expr], variables: Sequence[Expr]) -> dict[tuple[
     for i, formula in enumerate(formulas):
         for name in symbols([formula]):
             users[name].append(i)
-    entries = {}
+    entries: dict[tuple[int, int], Expr] = {}
     for j, name in enumerate(variables):
         slopes = derivatives([formulas[i] for i in users[name]], name)
         entries |= {(i, j): slope for i, slope in zip(users[name], slopes, strict=True)}
