@@ -46,7 +46,11 @@ class Curve:
     @property
     def orders(self) -> list[float]:
         """Each row's against the row before it."""
-        return [math.nan, *(_order(*pair) for pair in pairwise(self.rows))]
+        return neighbour_orders(self.rows)
+
+
+def neighbour_orders(rows: Sequence[Row]) -> list[float]:
+    return [math.nan, *(_order(*pair) for pair in pairwise(rows))]
 
 
 def _marked_fragile(rows: Sequence[Row]) -> list[Row]:

@@ -19,6 +19,11 @@ class Estimate:
     samples: int = 0
 
     @property
+    def has_width(self) -> bool:
+        """Whether the interval is wider than rounding makes it."""
+        return self.high > self.low * (1 + 1e-9)
+
+    @property
     def effective_samples(self) -> float:
         """(sum of the squared errors)^2 / sum of their squares: a third of all, if Gaussian."""
         return self.samples / (1 + 4 * self.spread**2 * (self.samples - 1))

@@ -1,6 +1,6 @@
 """A study's results: everything that its tables and figures show."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
@@ -14,6 +14,14 @@ from randeuler.analysis.pooling import Pooled, pool
 from randeuler.store.plan import Expected, Plan, PlannedCase
 
 Reader = Callable[[str], xr.Dataset]
+
+
+def joined(*parts: str) -> str:
+    return ", ".join(filter(None, parts))
+
+
+def settings(values: Mapping[str, float]) -> str:
+    return joined(*(f"{name} = {value:.6g}" for name, value in values.items()))
 
 
 @dataclass(frozen=True)
@@ -41,7 +49,7 @@ class CaseResults:
 
     @property
     def swept_values(self) -> str:
-        return ", ".join(f"{name} = {value:.6g}" for name, value in self.planned.swept.items())
+        return settings(self.planned.swept)
 
 
 @dataclass(frozen=True)
@@ -69,7 +77,7 @@ class Results:
     def label(self, case: CaseResults) -> str:
         """What sets this case apart from the others."""
         mesh = f"mesh size {case.mesh_size:.3g}" * self.plan.sweeps_mesh
-        return ", ".join(filter(None, [case.swept_values, mesh]))
+        return joined(case.swept_values, mesh)
 
     @property
     def outcomes(self) -> list[Outcome]:
@@ -100,12 +108,16 @@ def analyse(plan: Plan, read: Reader) -> Results:
     return Results(plan, cases)
 
 
-def in_space(family: Sequence[CaseResults], scheme: str, norm: str, position: int = -1) -> Curve:
-    """Against the mesh size, for the step count at this position."""
-    rows = [
-        replace(case.curves[scheme, norm].rows[position], size=case.mesh_size) for case in family
-    ]
-    return curve_in_space(rows)
+def in_space(family: Sequence[CaseResults], scheme: str, norm: str) -> Curve:
+    """Against the mesh size, with the most steps."""
+    return curve_in_space(rows_in_space(family, scheme, norm, -1))
+
+
+def rows_in_space(
+    family: Sequence[CaseResults], scheme: str, norm: str, position: int
+) -> list[Row]:
+    """For the step count at this position."""
+    return [replace(c.curves[scheme, norm].rows[position], size=c.mesh_size) for c in family]
 
 
 def _analyse(

@@ -75,14 +75,14 @@ def _against_exact(problem: Galerkin, exact: Expr, label: str) -> np.ndarray:
     one of the original equation from the value Pu(s) - k Pu'(s) + w.
     """
     grid, block, squares = _grid(problem, problem.pde.end_time), block_for(problem, 1), packs(2)
-    k, progress = grid.step_size, Progress(label)
+    k = grid.step_size
     times = grid.times - k * np.append(0, np.random.default_rng(0).random(grid.steps))
     times[-1] -= (times[-1] - grid.times[-1]) * (1 - 1e-9)
     u, du = (_projections(problem, f, times) for f in (exact, derivative(exact, TIME)))
     observers = problem.exact_error(block, exact, squares)
     march = March(problem, SCHEMES["backward_euler"].tableau(), Grid(times, k), block, observers)
     march.start(np.zeros(LANES, np.uint64), 1)
-    errors, w = [squares[:, 0].copy()], np.zeros(block.rows)
+    errors, w, progress = [squares[:, 0].copy()], np.zeros(block.rows), Progress(label)
     for step in range(1, len(times)):
         block.u[0] = block.v[0] = (u[step] - k * du[step] + w)[:, None]
         march.take_steps(step - 1, step)

@@ -93,11 +93,6 @@ class _Checker:
             states = evaluate(ode.exact, {TIME: times})
         few = slice(int(np.clip(2e5 / size**2, 2, 200)))
         slopes = np.nan_to_num(problem.jacobians(times[few], states[:, few]), posinf=0, neginf=0)
-        if (
-            not ode.exact
-            and not np.isfinite(problem.right_hand_side(times[few], states[:, few])).all()
-        ):
-            self.warnings.append("The right-hand side is not always finite at the initial value.")
         if ode.exact:
             rates = evaluate(derivatives(ode.exact, TIME), {TIME: times})
             given = problem.right_hand_side(times, states)
@@ -106,10 +101,12 @@ class _Checker:
                 key, exact = ("ode", "exact", name), ode.exact[i]
                 self._continuous_in_time(key, exact, ode.end_time, {})
                 self._starts_right(("ode", "initial", name), number(ode.initial[i]), exact, {})
-                self._finite(key, derivative(exact, TIME), {TIME: times}, _OVERFLOW)
+                self._finite_values(key, rates[i], {TIME: times}, _OVERFLOW)
                 what = f"{_NO_SOLUTION}: its derivative differs from rhs"
                 terms = rounding[i] + abs(rates[i]).mean()
                 self._agree(key, what, {TIME: times}, rates[i], given[i], terms)
+        elif not np.isfinite(problem.right_hand_side(times[few], states[:, few])).all():
+            self.warnings.append("The right-hand side is not always finite at the initial value.")
         return float(np.linalg.eigvalsh(slopes + slopes.transpose(0, 2, 1)).max() / 2)
 
     def pde(self, pde: Pde) -> float:
@@ -171,9 +168,9 @@ class _Checker:
         self._continuous_in_time(key, exact, pde.end_time, lines)
         self._conforming(pde, exact, space, lines)
         size = 1e5 * abs(evaluate([exact], point)).mean()
-        self._finite(key, pde.source_for(exact), point, _OVERFLOW)
         formulas = [pde.source, pde.source_for(exact), derivative(exact, TIME)]
         given, needed, rate = evaluate(formulas, point)
+        self._finite_values(key, needed, point, _OVERFLOW)
         what = f"{_NO_SOLUTION}: the source differs from the one it needs"
         self._agree(key, what, point, given, needed, 1e4 * abs(rate).mean() + size / pde.end_time)
         self._starts_right(("pde", "initial"), pde.initial, exact, point)
@@ -238,11 +235,14 @@ class _Checker:
                 key, _JUMPS_IN_TIME.format(_at(found, int(found[TIME].argmin())))
             )
 
-    def _finite(self, key: Key, formula: Expr, point: Point, message: str = _INFINITE) -> None:
+    def _finite(self, key: Key, formula: Expr, point: Point) -> None:
         point = dict(
             zip(point, (a.ravel() for a in np.broadcast_arrays(*point.values())), strict=True)
         )
-        for index in np.flatnonzero(~np.isfinite(evaluate([formula], point)[0])):
+        self._finite_values(key, evaluate([formula], point)[0], point, _INFINITE)
+
+    def _finite_values(self, key: Key, values: np.ndarray, point: Point, message: str) -> None:
+        for index in np.flatnonzero(~np.isfinite(values)):
             raise self.document.error(key, message.format(_at(point, int(index))))
 
     def _agree(
@@ -250,12 +250,12 @@ class _Checker:
         key: Key,
         what: str,
         point: Point,
-        a: np.ndarray | float,
+        a: np.ndarray,
         b: np.ndarray,
         terms: np.ndarray | float,
     ) -> None:
         """Up to rounding. `terms` is the size of the terms that may have cancelled."""
-        a, size = np.broadcast_to(a, b.shape), abs(a) + abs(b)
+        size = abs(a) + abs(b)
         allowed = 1e-7 * (size + np.nanmedian(size)) + 1e-12 * terms
         if (wrong := ~(abs(a - b) <= allowed)).any():
             index = int(np.argmax(np.where(wrong, np.nan_to_num(abs(a - b), nan=np.inf), -1)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from randeuler.analysis.curves import Row
 from randeuler.analysis.flags import Cause
-from randeuler.analysis.results import CaseResults, Results
+from randeuler.analysis.results import CaseResults, Results, joined
 
 _EXPLANATIONS = {
     Cause.NOT_FINITE: "a value was not finite{when}. Either the scheme is unstable, so take more "
@@ -79,8 +79,7 @@ def comparison_sentences(results: Results) -> Iterator[str]:
     """Where SciPy's methods are fooled, and where they win."""
     for case in results.cases:
         for method in case.comparisons:
-            prefix = ", ".join(filter(None, [method, results.label(case)]))
-            yield f"{prefix}: {_compared(results, case, method)}"
+            yield f"{joined(method, results.label(case))}: {_compared(results, case, method)}"
 
 
 def _compared(results: Results, case: CaseResults, method: str) -> str:
@@ -143,8 +142,7 @@ def _places(results: Results, wanted: Callable[[Row], bool]) -> str:
                 if steps := [row.steps for row in case.curves[scheme, norm].rows if wanted(row)]:
                     norms_by_steps[_span(steps, results.plan.steps)].append(norm)
             for span, norms in norms_by_steps.items():
-                details = [*norms] * (norms != results.plan.norms) + [results.label(case)]
-                aside = ", ".join(filter(None, details))
+                aside = joined(*norms * (norms != results.plan.norms), results.label(case))
                 places.append(f"{scheme} with {span} steps{aside and f' ({aside})'}")
     return _some(places, "; ")
 

@@ -97,7 +97,7 @@ def _cell(cell: Cell) -> str:
         return "--"
     digits, exponent = f"{cell.error:.2e}".split("e")
     unit, interval = 10.0 ** int(exponent), ""
-    if cell.high > cell.low * (1 + 1e-9):
+    if cell.has_width:
         above = f"{(cell.high - cell.error) / unit:.2f}" if cell.high < 1000 * unit else r"\infty"
         interval = f"^{{+{above}}}_{{-{(cell.error - cell.low) / unit:.2f}}}"
     return rf"${digits}{interval}\cdot10^{{{int(exponent)}}}$" if cell.error else "$0$"

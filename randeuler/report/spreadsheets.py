@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from randeuler.analysis.curves import Regime
-from randeuler.analysis.results import CaseResults, Results, in_space
+from randeuler.analysis.curves import Regime, neighbour_orders
+from randeuler.analysis.results import CaseResults, Results, in_space, rows_in_space
 
 _ORDER = ["order", "order_low", "order_high"]
 
@@ -25,7 +25,7 @@ def errors_csv(results: Results) -> str:
                 record = [scheme, row.steps, row.size, norm, value.error, value.low, value.high]
                 record += [order, value.samples, row.cause.flag, *_case_values(results, case)]
                 if plan.sweeps_mesh:
-                    record.append(in_space(pair, scheme, norm, position).orders[-1])
+                    record.append(neighbour_orders(rows_in_space(pair, scheme, norm, position))[-1])
                 yield record
 
     every = (records(family, level) for family in results.families for level in range(len(family)))

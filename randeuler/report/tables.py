@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from randeuler.analysis.curves import Regime, Row
 from randeuler.analysis.intervals import Estimate
-from randeuler.analysis.results import Results, in_space
+from randeuler.analysis.results import Results, in_space, joined
 
 Cell = str | Estimate
 
@@ -28,7 +28,7 @@ def error_tables(results: Results) -> Iterator[Table]:
             for curve in (case.curves[scheme, norm] for norm in norms):
                 for cells, row, order in zip(rows, curve.rows, curve.orders, strict=True):
                     cells += [row.estimate, _order_and_flag(order, row)]
-            yield Table(", ".join(filter(None, [scheme, results.label(case)])), header, rows)
+            yield Table(joined(scheme, results.label(case)), header, rows)
 
 
 def order_tables(results: Results) -> Iterator[Table]:
@@ -73,7 +73,7 @@ def as_text(cell: Cell) -> str:
         return cell
     if not math.isfinite(cell.error):
         return "-"
-    if not cell.high > cell.low * (1 + 1e-9):
+    if not cell.has_width:
         return f"{cell.error:.3e}"
     ends = [end / cell.error - 1 for end in (cell.low, cell.high)]
     return f"{cell.error:.3e} " + " ".join(

@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from randeuler.analysis.curves import Curve
-from randeuler.analysis.results import CaseResults, Results, in_space
-from randeuler.report.figures.log_axes import extent, lg, set_log_axis
+from randeuler.analysis.results import CaseResults, Results, in_space, joined
+from randeuler.report.figures.log_axes import extent, lg, raised, set_log_axis
 from randeuler.report.figures.looks import look
 from randeuler.report.figures.marks import draw_errors, draw_lost, flag_keys, log_errors
-from randeuler.report.figures.sheet import Entry, Sheet, joined, say, some, titled
+from randeuler.report.figures.sheet import Entry, Sheet, say, some, titled
 
 _NORMS = {
     "final": "error at the final time",
@@ -134,6 +134,6 @@ def _draw_guides(
     for slope in slopes:
         if (top := start + slope * length) - last > _LABEL * (high - low):
             panel.plot([end - length, end], [start, top], color="0.5", linewidth=0.7)
-            power = f"{slope:g}".translate(str.maketrans("0123456789.", "⁰¹²³⁴⁵⁶⁷⁸⁹·"))
+            power = raised(slope)
             panel.text(end + 0.015 * width, last := top, letter + power, color="0.3", va="center")
     return float(low)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from randeuler.analysis.results import CaseResults, Results
+from randeuler.analysis.results import CaseResults, Results, joined
 from randeuler.report.figures.log_axes import extent, lg, set_log_axis
 from randeuler.report.figures.looks import look
-from randeuler.report.figures.sheet import Entry, Sheet, joined, say, some, titled
+from randeuler.report.figures.sheet import Entry, Sheet, say, some, titled
 
 #: From the most steps to the fewest.
 _LINES = ("-", "--", "-.", ":")

@@ -8,7 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_RAISED = str.maketrans("-.0123456789", "⁻·⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def raised(exponent: float) -> str:
+    return f"{exponent:g}".translate(_RAISED)
 
 
 def lg(values: ArrayLike) -> np.ndarray:
@@ -17,12 +21,12 @@ def lg(values: ArrayLike) -> np.ndarray:
     return np.where(np.isfinite(logs), logs, np.nan)
 
 
-def extent(logs: Iterable[ArrayLike], margin: float = 0.06) -> tuple[float, float]:
+def extent(logs: Iterable[ArrayLike]) -> tuple[float, float]:
     values = np.concatenate([[np.nan], *map(np.ravel, logs)])
     if np.isnan(values).all():
         return -1.0, 0.0
     low, high = np.nanmin(values), np.nanmax(values)
-    pad = max(margin * (high - low), (0.3 - (high - low)) / 2)
+    pad = max(0.06 * (high - low), (0.3 - (high - low)) / 2)
     return float(low - pad), float(high + pad)
 
 
@@ -30,7 +34,7 @@ def set_log_axis(panel: Axes, which: str, span: tuple[float, float], base: int =
     (low, high), unit = span, math.log10(base)
     exponents = range(math.ceil(low / unit), math.floor(high / unit) + 1)
     exponents = exponents[:: max(1, math.ceil(len(exponents) / 7))]
-    ticks = {n * unit: f"{base}{str(n).translate(_RAISED)}" for n in exponents}
+    ticks = {n * unit: f"{base}{raised(n)}" for n in exponents}
     if len(ticks) < 2:
         decades = range(math.floor(low), math.ceil(high))
         values = [m * 10.0**n for n in decades for m in (1, 2, 5)]
@@ -48,6 +52,4 @@ def _short(value: float) -> str:
     if 0.01 <= value < 10_000:
         return f"{value:.4g}"
     digits, exponent = f"{value:.1e}".split("e")
-    return f"{digits.removesuffix('.0')}·10{str(int(exponent)).translate(_RAISED)}".removeprefix(
-        "1·"
-    )
+    return f"{digits.removesuffix('.0')}·10{raised(int(exponent))}".removeprefix("1·")

@@ -135,10 +135,6 @@ def titled(title: str, shown: int, total: int, what: str = "cases") -> str:
     return title if shown == total else f"{title} ({shown} of {total} {what})"
 
 
-def joined(*parts: str) -> str:
-    return ", ".join(filter(None, parts))
-
-
 def say(panel: Axes, message: str) -> None:
     """For a panel that has nothing to show."""
     panel.text(0.5, 0.5, message, transform=panel.transAxes, ha="center", color="0.4")

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from randeuler.analysis.flags import Cause
-from randeuler.analysis.results import CaseResults, Results
+from randeuler.analysis.results import CaseResults, Results, joined
 from randeuler.report.figures.looks import look
 from randeuler.report.figures.section import Section, section_of
-from randeuler.report.figures.sheet import Entry, Sheet, joined, say, some, titled
+from randeuler.report.figures.sheet import Entry, Sheet, say, some, titled
 
 _TRUTH: dict[str, Any] = {"color": "0.75", "linewidth": 3.5}
 _SMALL = (2.9, 1.9)

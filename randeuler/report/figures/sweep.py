@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from randeuler.analysis.results import CaseResults, Results
+from randeuler.analysis.results import CaseResults, Results, joined, settings
 from randeuler.report.figures.looks import look
-from randeuler.report.figures.sheet import Sheet, joined, say, some
+from randeuler.report.figures.sheet import Sheet, say, some
 
 
 def order_sweep(results: Results) -> Sheet:
@@ -20,7 +20,7 @@ def order_sweep(results: Results) -> Sheet:
     for panel, (name, norm) in zip(sheet.panels, plots, strict=True):
         held = {other: value for other, value in first.items() if other != name}
         cases = [case for case in results.finest if held.items() <= case.planned.swept.items()]
-        title = joined(f"{norm} norm", *(f"{other} = {value:.6g}" for other, value in held.items()))
+        title = joined(f"{norm} norm", settings(held))
         sheet.label(panel, title, name, "order of the finest regime")
         values = np.array([case.planned.swept[name] for case in cases])
         # Values of very different sizes are spread evenly.
