@@ -6,9 +6,9 @@ import pytest
 from randeuler.analysis.curves import Row, curve_in_time
 from randeuler.analysis.flags import Cause
 from randeuler.analysis.intervals import Estimate
+from randeuler.analysis.moments import Moments
 from randeuler.analysis.pooling import pool
 from randeuler.jobs.run import run
-from randeuler.store.moments import Moments
 from randeuler.study.jobs import Job
 from randeuler.study.load import load_study
 

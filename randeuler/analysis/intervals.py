@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from randeuler.store.moments import Moments
+from randeuler.analysis.moments import Moments
 
 
 @dataclass(frozen=True)

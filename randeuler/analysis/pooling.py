@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from randeuler.analysis.intervals import Estimate, bound, estimate_largest
-from randeuler.store.moments import Moments
+from randeuler.analysis.moments import Moments
 
 #: The most times at which the error's history is kept for figures.
 _HISTORY = 256

@@ -11,6 +11,7 @@ import math
 import threading
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import permutations, product
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -137,6 +138,16 @@ def _identity(op: str, args: tuple[Expr, ...]) -> Expr | None:
             return args[1] if condition else args[2]
         case "where", _, _ if args[1] is args[2]:
             return b
+        case "where", _, _ if args[1].op == b.op == "mul":
+            return _common_factor_last(*args)
+    return None
+
+
+def _common_factor_last(condition: Expr, a: Expr, b: Expr) -> Expr | None:
+    """where(c, p*z, q*z) is where(c, p, q)*z, to the last bit."""
+    for (p, z), (q, other) in product(permutations(a.args), permutations(b.args)):
+        if z is other:
+            return _node("where", (condition, p, q)) * z
     return None
 
 
@@ -163,8 +174,8 @@ def dot(left: Iterable[Expr | float], right: Iterable[Expr]) -> Expr:
 
 def fused_dot(left: Iterable[Expr | float], right: Iterable[Expr], start: Expr = ZERO) -> Expr:
     """start + dot(left, right) by fused multiply-adds, for the last stage before compilation."""
-    products = [apply("mul", a, b) for a, b in zip(left, right, strict=True)]
-    for term in sorted(products, key=lambda product: product.op == "mul"):
+    terms = [apply("mul", a, b) for a, b in zip(left, right, strict=True)]
+    for term in sorted(terms, key=lambda term: term.op == "mul"):
         start = apply("fma", *term.args, start) if term.op == "mul" else start + term
     return start
 

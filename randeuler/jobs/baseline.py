@@ -119,7 +119,7 @@ def _against_finer(problem: Galerkin, finer: AnyProblem, label: str) -> np.ndarr
     def path(each: AnyProblem) -> np.ndarray:
         block = block_for(each, 1)
         keep, snapshots = moment_keeper(block, grid.steps, np.arange(grid.steps + 1))
-        list(March(each, tableau, grid, block, [keep]).blocks(0, 1, label))
+        March(each, tableau, grid, block, [keep]).pool(0, 1, label)
         return snapshots[..., 0]
 
     layout = Layout.of(finer)

@@ -15,7 +15,6 @@ from randeuler.problem.build import build
 from randeuler.solver.grid import REFERENCE, Grid, common_fractions
 from randeuler.solver.march import March, Outcome, block_for
 from randeuler.solver.observers import moment_keeper
-from randeuler.store.moments import Moments
 from randeuler.store.netcdf import described
 from randeuler.study.model import Reference
 
@@ -78,24 +77,13 @@ def _solve(reference: Reference, scheme: str, fineness: int, label: str) -> _Lev
     samples, times = reference.samples if tableau.randomized else 1, grid.times[kept]
     block = block_for(problem, samples)
     keep, snapshots = moment_keeper(block, grid.steps, kept)
-    march, stretches = March(problem, tableau, grid, block, [keep]), _stretches(snapshots)
-    moments = [Moments.none()] * len(stretches)
-    for members in march.blocks(0, samples, label and f"{label} ({grid.steps} steps)", REFERENCE):
-        snapshots[times >= march.outcome.stopped_at] = np.nan
-        for index, part in enumerate(stretches):
-            moments[index] += Moments(len(members), part[..., 0], part[..., 1])
-        if march.outcome.lost:
-            break
-    for part, own in zip(stretches, moments, strict=True):
-        part[..., 0], part[..., 1] = own.mean, own.standard_error if own.count > 1 else own.std
+    label = label and f"{label} ({grid.steps} steps)"
+    outcome = March(problem, tableau, grid, block, [keep]).pool(0, samples, label, REFERENCE)
+    snapshots[times >= outcome.stopped_at] = np.nan
     mean, noise = snapshots[..., 0], snapshots[..., 1]
+    noise /= np.sqrt(max(outcome.samples - 1, 1))
     damped = damped_away(problem, tableau, times[-1] / grid.steps, times, mean)
-    return _Level(mean, noise, times, grid.steps, march.outcome, damped)
-
-
-def _stretches(array: np.ndarray) -> list[np.ndarray]:
-    """Views of a few times each, so that arithmetic on a large mesh needs little more memory."""
-    return np.array_split(array, min(len(array), 1 + array.size // 2_000_000))
+    return _Level(mean, noise, times, grid.steps, outcome, damped)
 
 
 def _grid(reference: Reference, fineness: int) -> tuple[Grid, np.ndarray]:

@@ -7,7 +7,7 @@ differ only in their constants, as in a sweep, share their machine code.
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from randeuler.formula.expression import Expr, walk
+from randeuler.formula.expression import ZERO, Expr, walk
 from randeuler.formula.operations import LIBRARY
 from randeuler.native import LANES
 from randeuler.native.elementary import FMA, MASK, PACK, intrinsic, library_function
@@ -62,7 +62,7 @@ def assemble(stores: Sequence[Store]) -> Listing:
     """
     writer = _Writer()
     nodes = walk(store.value for store in stores)
-    constants = [node for node in nodes if node.op == "number"]
+    constants = [node for node in nodes if _is_constant(node)]
     if len(constants) <= _FEW_CONSTANTS:
         writer.compute(constants)
     before, writer.lines = writer.lines, []
@@ -85,10 +85,16 @@ def assemble(stores: Sequence[Store]) -> Listing:
             *writer.sums,
             *_in_blocks(writer.lines),
             "br label %again\nagain:\n%next = add i64 %item, 1\n%more = icmp slt i64 %next, %count",
-            "br i1 %more, label %loop, label %done\ndone:\nret void\n}",
+            "br i1 %more, label %loop, label %finish\nfinish:",
+            *writer.totals,
+            "br label %done\ndone:\nret void\n}",
         ]
     )
     return writer.listing
+
+
+def _is_constant(node: Expr) -> bool:
+    return node.op == "number" or (node.op == "symbol" and not node.payload.stride)
 
 
 def _in_blocks(lines: Sequence[str]) -> Iterator[str]:
@@ -104,6 +110,7 @@ class _Writer:
         self.listing = Listing()
         self.lines: list[str] = []
         self.sums: list[str] = []
+        self.totals: list[str] = []
         self.declarations: dict[str, None] = {}
         self._values: dict[Expr, str] = {}
         self._masks: dict[Expr, str] = {}
@@ -111,22 +118,33 @@ class _Writer:
         self._registers = 0
 
     def store(self, store: Store) -> None:
-        """A sum over all items stays in a register: through memory, each term would wait."""
-        is_fused = store.add and store.value.op == "mul"
-        self.compute(parts := store.value.args if is_fused else [store.value])
-        values, address = [self._values[part] for part in parts], self._address(store.place)
-        value = values[0]
-        if store.add:
-            old = f"%sum{len(self.sums)}"
-            if store.place.stride:
-                old = self._emit(f"load {PACK}, ptr {address}, align 8", reuse=False)
-            if is_fused:
-                value = self._call(FMA, [intrinsic(FMA, 3)], [*values, old])
-            else:
-                value = self._emit(f"fadd {PACK} {old}, {value}")
-            if not store.place.stride:
-                self.sums.append(f"{old} = phi {PACK} [{_ZERO}, %start], [{value}, %again]")
-        self.lines.append(f"store {PACK} {value}, ptr {address}, align 8")
+        if store.add and store.place.stride:
+            address, value = self._added(store)
+        else:
+            self.compute([store.value])
+            address, value = self._address(store.place), self._values[store.value]
+        lines = self.lines
+        if store.add and not store.place.stride:
+            # A sum over all items stays in a register: through memory, each term would wait.
+            old, lines = f"%sum{len(self.sums)}", self.totals
+            value = self._emit(f"fadd {PACK} {old}, {value}")
+            self.sums.append(f"{old} = phi {PACK} [{_ZERO}, %start], [{value}, %again]")
+        lines.append(f"store {PACK} {value}, ptr {address}, align 8")
+
+    def _added(self, store: Store) -> tuple[str, str]:
+        """The address and its new value. A chain of fused products starts from the old one."""
+        chain, rest = [], store.value
+        while rest.op in ("fma", "mul"):
+            chain.append(rest.args[:2])
+            rest = rest.args[2] if rest.op == "fma" else ZERO
+        self.compute([factor for pair in chain for factor in pair] + [rest] * (rest is not ZERO))
+        address = self._address(store.place)
+        value = self._emit(f"load {PACK}, ptr {address}, align 8", reuse=False)
+        if rest is not ZERO:
+            value = self._emit(f"fadd {PACK} {value}, {self._values[rest]}")
+        for a, b in reversed(chain):
+            value = self._call(FMA, [intrinsic(FMA, 3)], [self._values[a], self._values[b], value])
+        return address, value
 
     def compute(self, roots: Sequence[Expr]) -> None:
         for node in walk(roots, stop=self._values.__contains__):

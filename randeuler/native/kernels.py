@@ -1,6 +1,7 @@
 """Kernels, and routines: lists of calls that Python puts together and compiled code runs."""
 
 import ctypes
+import math
 import shutil
 import threading
 import time
@@ -143,7 +144,7 @@ def thread_seconds(typing: Any) -> Any:
 
 def packs(*shape: int) -> np.ndarray:
     """A zeroed array of packs that starts on a cache line."""
-    size = int(np.prod(shape)) * LANES
+    size = math.prod(shape) * LANES
     memory = np.zeros(size + LANES)
     start = -memory.ctypes.data % 64 // 8
     return memory[start : start + size].reshape(*shape, LANES)

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import orth
+from scipy.linalg import null_space, orth
 
 from randeuler.formula.calculus import derivative, derivatives, finite_or_zero
 from randeuler.formula.expression import (
@@ -71,9 +71,16 @@ class Rule:
         return np.where(abs(table) < 1e-14, 0.0, table)
 
     def vector(self, integrand: Integrand, values: Sequence[Expr] = ()) -> list[Expr]:
-        """The integral against each test function, where u has these degrees of freedom."""
+        """The integral against each test function, where u has these degrees of freedom.
+
+        At the points of a symmetric rule, most linear test functions equal their median. That is
+        integrated once for all of them.
+        """
         terms = self._products(self._pulled_back(integrand), values)
-        return [self._integral(zip(test.T, terms, strict=True)) for test in self.shapes]
+        median = np.median(self.shapes, axis=0) * (self.shapes[:, :, 0] > 0).all()
+        shared = self._integral(zip(median.T, terms, strict=True))
+        deviations = self.shapes - median
+        return [self._integral(zip(test.T, terms, strict=True), shared) for test in deviations]
 
     def matrix(self, integrand: Integrand, values: Sequence[Expr] = ()) -> list[Expr]:
         """The derivative of `vector` by the degrees of freedom, row by row."""
@@ -111,17 +118,21 @@ class Rule:
         which takes few operations, and a remainder that all samples share.
         """
         root, size = np.sqrt(self.weights), MEASURE**0.5
-        basis = orth(root[:, None] * np.hstack(tables), rcond=1e-10).T
-        at_points = [substitute([true], place)[0] for place in self._places]
-        projection = [_sum(function * root, at_points) for function in basis]
-        rest = [e - _sum(b, projection) for e, b in zip(at_points, (basis / root).T, strict=True)]
+        polynomials = root[:, None] * np.hstack(tables)
+        basis, complement = orth(polynomials, 1e-10).T, null_space(polynomials.T, 1e-10).T
+        (products,) = self._products([true], ())
+
+        def component(function: np.ndarray) -> Expr:
+            """Of -`true`, along a function of norm 1."""
+            return self._integral([(-function / root, products)], weight=size)
+
         near = []
-        for function, coefficient in zip(basis, projection, strict=True):
+        for function in basis:
             parts = [_scaled_sum(function * root @ table, values) for table in tables]
             weights = [size * f * scale for f, (scale, _) in zip(factors, parts, strict=True)]
-            sums = [part for _, part in parts]
-            near.append(fused_dot(weights, sums, -size * coefficient))
-        return fused_dot(near, near, MEASURE * _sum(self.weights, [each**2 for each in rest]))
+            near.append(fused_dot(weights, [part for _, part in parts], component(function)))
+        rest = [component(function) for function in complement]
+        return fused_dot(near, near, fused_dot(rest, rest))
 
     def _pulled_back(self, integrand: Integrand) -> list[Expr]:
         """What multiplies phi and each of its derivatives by r, as formulas in the jet of u."""
@@ -155,23 +166,23 @@ class Rule:
 
         return [[product(*pair) for pair in separated(f, varying).items()] for f in formulas]
 
-    def _integral(self, terms: Iterable[tuple[np.ndarray, Sequence[_Product]]]) -> Expr:
+    def _integral(
+        self,
+        terms: Iterable[tuple[np.ndarray, Sequence[_Product]]],
+        start: Expr = ZERO,
+        weight: Expr = MEASURE,
+    ) -> Expr:
         """Of a sum of products, each multiplied by a known function's values at the points."""
-        geometric: dict[Expr, Expr] = defaultdict(lambda: ZERO)
+        geometric: dict[Expr, Expr] = defaultdict(lambda: ZERO, {ONE: ZERO})
         others: dict[Expr, Expr] = defaultdict(lambda: ZERO)
         for known, products in terms:
             for product in products:
                 scale, quadrature = _scaled_sum(self.weights * known, product.factors)
                 if product.is_geometric:
-                    geometric[product.coefficient] += MEASURE * scale * quadrature
+                    geometric[product.coefficient] += weight * scale * quadrature
                 else:
-                    others[quadrature] += MEASURE * scale * product.coefficient
-        return fused_dot([*geometric, *others], [*geometric.values(), *others.values()])
-
-
-def _sum(weights: np.ndarray, terms: Sequence[Expr]) -> Expr:
-    scale, rest = _scaled_sum(weights, terms)
-    return scale * rest
+                    others[quadrature] += weight * scale * product.coefficient
+        return fused_dot([*geometric, *others], [*geometric.values(), *others.values()], start)
 
 
 def _scaled_sum(weights: np.ndarray, terms: Sequence[Expr]) -> tuple[float, Expr]:

@@ -12,17 +12,21 @@ import numpy as np
 
 from randeuler.formula.calculus import is_affine, jacobian
 from randeuler.formula.expression import (
+    ONE,
     TIME,
     ZERO,
     Expr,
     averaged,
     dependents,
+    dot,
     evaluate,
+    fused_dot,
     substitute,
     symbol,
     symbols,
 )
 from randeuler.formula.operations import LIBRARY
+from randeuler.formula.separation import separated
 from randeuler.native.assembly import Place, Store
 from randeuler.native.kernels import Call, packs
 from randeuler.native.programs import Program, clear, hoist
@@ -87,7 +91,9 @@ class Galerkin:
         if self.is_affine or not self._is_tridiagonal:
             return solver
         frozen = tridiagonal.Frozen.allocate(block, solver.entries, self._band.stride)
-        return replace(solver, freeze=tridiagonal.freeze(frozen), sweep=frozen.sweep, freeze_cost=6)
+        return replace(
+            solver, freeze=tridiagonal.freeze(frozen), sweeps=frozen.sweeps, freeze_cost=6
+        )
 
     def stage(self, block: Block, times: np.ndarray, linear: LinearSolver) -> StageCalls:
         if len(times) not in self._compiled:
@@ -97,7 +103,7 @@ class Galerkin:
         load, nonlinear = packs(2, block.rows)
         arrays = block.arrays | {"times": times, "entries": linear.entries}
         arrays |= {"load": load, "nonlinear": nonlinear}
-        prepare = [clear(load), *(call for loop in data for call in loop.bind(arrays))]
+        prepare = [call for loop in data for call in loop.bind(arrays)]
         assemble = [clear(nonlinear)] if terms else []
         program, constants = self._linear_jacobian
         matrix = [clear(linear.entries), program(len(constants["slots"]), arrays | constants)]
@@ -114,7 +120,7 @@ class Galerkin:
             jacobian=matrix,
             prepare=prepare,
             assemble=assemble,
-            sweep=() if self.is_affine else linear.sweep(parts),
+            sweeps=None if self.is_affine else linear.sweeps(parts),
             assembly_ignores_time=not any(term.depends_on_time for term in terms),
             mass_norm=self._mass.values.max(),
             stiffness_norm=self._stiffness.max(),
@@ -161,21 +167,30 @@ class Galerkin:
         """The loops that need no u, and the terms of N."""
         pde, space = self.pde, self.space
         integrals = [
-            (space.cells, Integrand(-pde.source)),
-            (space.cells, Integrand(pde.reaction, () if self._constant_diffusion else pde.flux)),
+            (space.cells, Integrand(pde.reaction, () if self._constant_diffusion else pde.flux))
         ]
         for condition, facets in space.facets.items():
             if not condition.is_value:
                 integrals += [(side, Integrand(-condition.formula)) for side in space.sides(facets)]
-        data, terms = self._boundary_values(times), []
+        data, terms = [*self._source(times), *self._boundary_values(times)], []
         for region, integrand in integrals:
             scalar, *vector = averaged([integrand.scalar, *integrand.vector], times)
             if not symbols([scalar, *vector]).isdisjoint(_STATE):
                 terms.append(self._term(region, Integrand(scalar, vector), times))
             elif scalar is not ZERO:
-                stores = _additions(_places(region, "load"), region.rule.vector(Integrand(-scalar)))
-                data.append(Loop(stores, times, region.geometry, {"rows": region.rows}))
+                data.append(_add_to_load(region, -scalar, times))
         return data, terms
+
+    def _source(self, times: Sequence[Expr]) -> list[Loop]:
+        """Starts the load. Of a term g(t) f(x), the integrals of f are assembled only once."""
+        products = {ONE: ZERO} | separated(averaged([self.pde.source], times)[0], SPACE)
+        steady = [factor for factor in products if symbols([factor]) <= set(SPACE)]
+        vectors = {symbol(("load", i)): self.space.vector(f) for i, f in enumerate(steady)}
+        start = Store(Place("load", stride=1), fused_dot(map(products.pop, steady), vectors))
+        loops = [Loop([start], times, vectors, {})]
+        if products:
+            loops.append(_add_to_load(self.space.cells, dot(products.values(), products), times))
+        return loops
 
     def _term(self, region: Region, integrand: Integrand, times: Sequence[Expr]) -> _Term:
         values = [symbol(place) for place in _places(region, "v")]
@@ -265,6 +280,11 @@ class Galerkin:
             keys = known_rows.astype(np.int64) * self.free + known_columns
             slots, spare = np.searchsorted(keys, rows * self.free + columns), len(keys)
         return sparse.indices(np.where((rows < self.free) & (columns < self.free), slots, spare))
+
+
+def _add_to_load(region: Region, formula: Expr, times: Sequence[Expr]) -> Loop:
+    stores = _additions(_places(region, "load"), region.rule.vector(Integrand(formula)))
+    return Loop(stores, times, region.geometry, {"rows": region.rows})
 
 
 def _places(region: Region, array: str) -> list[Place]:

@@ -116,6 +116,11 @@ class Space:
         entries = evaluate(self.cells.rule.matrix(integrand), self.cells.geometry)
         return _assembled(self.cells.rows, entries.T.ravel())
 
+    def vector(self, formula: Expr) -> np.ndarray:
+        """By rows, the integral of a function of space against each basis function."""
+        entries = evaluate(self.cells.rule.vector(Integrand(formula)), self.cells.geometry)
+        return np.bincount(self.cells.rows.T.ravel(), entries.ravel())
+
     def projections(self, formula: Expr, times: np.ndarray, values: np.ndarray) -> np.ndarray:
         """In L2, over (time, row), onto the functions that have these values in the fixed rows."""
         cells, free, result = self.cells, self.free, values.copy()

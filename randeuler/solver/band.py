@@ -13,7 +13,7 @@ from randeuler.native.kernels import Kernel, compiled, packs
 from randeuler.native.lanes import Integers, Mask, Packs, any_lane, fma, splat, where
 from randeuler.native.records import Record
 from randeuler.solver.block import Block, LinearSolver
-from randeuler.solver.residual import sweep
+from randeuler.solver.residual import sweeps
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,8 @@ def band_solver(block: Block, shape: BandShape) -> LinearSolver:
         factor, solve = _factor_diagonal(band), _solve_diagonal(band)
     else:
         factor, solve = _factor(band), _solve(band)
-    sweeps = partial(sweep, solve=solve)
-    return LinearSolver(entries, factor, solve, factor, sweeps, freeze_cost=2 + shape.lower)
+    with_factors = partial(sweeps, solve=solve)
+    return LinearSolver(entries, factor, solve, factor, with_factors, freeze_cost=2 + shape.lower)
 
 
 @Kernel

@@ -45,11 +45,13 @@ class Block(Record):
     # The step under way: its start, end and size, and the number of its end.
     clock: Floats
     step: Integers
+    samples: Integers  # how many were marched in earlier blocks, and how many this one holds
 
     @staticmethod
     def allocate(count: int, rows: int, free: int) -> "Block":
         vectors, scalars = packs(5, count, rows), packs(8, count)
-        arrays = [*vectors, *scalars, packs(3), np.zeros(3), np.zeros(1, np.int64)]
+        arrays = [*vectors, *scalars, packs(3), np.zeros(3)]
+        arrays += [np.zeros(1, np.int64), np.zeros(2, np.int64)]
         return Block(count, rows, free, *arrays)
 
     @property
@@ -59,18 +61,29 @@ class Block(Record):
 
 
 @dataclass(frozen=True)
+class Sweeps:
+    """Iterations with a frozen Jacobian. Each finds the residual, corrects v and sets `sizes`.
+
+    `predict` is for the start of a step of one stage, where v = u. It may spoil N.
+    """
+
+    predict: Sequence[Call]
+    correct: Sequence[Call]
+
+
+@dataclass(frozen=True)
 class LinearSolver:
     """Solves (M - h dF/dv) correction = residual, once a problem has filled `entries`.
 
     `freeze` makes a factorization to keep over many steps, which costs about `freeze_cost` sweeps.
-    From a field's `Terms`, `sweep` gives the calls of one iteration with it.
+    From a field's `Terms`, `sweeps` gives the iterations with it.
     """
 
     entries: np.ndarray
     factor: Call
     solve: Call
     freeze: Call
-    sweep: Callable[[Any], Sequence[Call]]
+    sweeps: Callable[[Any], Sweeps]
     freeze_cost: int
     reset: Callable[[], None] = lambda: None
 
@@ -81,14 +94,14 @@ class StageCalls:
 
     `prepare` evaluates all that depends on time alone, and puts the boundary values into v.
     `residual` computes M v - h F(t, v) - base, and `jacobian` its derivative.
-    A field can also `assemble` the terms that are nonlinear or change in time, and then `sweep`.
+    A field can also `assemble` the terms that are nonlinear or change in time, for its `sweeps`.
     """
 
     residual: Sequence[Call]
     jacobian: Sequence[Call]
     prepare: Sequence[Call] = ()
     assemble: Sequence[Call] = ()
-    sweep: Sequence[Call] = ()
+    sweeps: Sweeps | None = None
     assembly_ignores_time: bool = False
     mass_norm: float = 1.0
     stiffness_norm: float = 0.0

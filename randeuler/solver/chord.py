@@ -21,7 +21,8 @@ class Chord(Record):
     freeze: Routine
     freeze_cost: int
     assemble: Routine
-    sweep: Routine
+    predict: Routine
+    correct: Routine
     resumes: bool
     memory: Integers
 
@@ -66,9 +67,11 @@ def _iterate(chord: Chord, reuse: bool) -> int:
     last_size = last_defect = splat(0.0)
     for count in range(1, 16):
         predicts = reuse and count == 1
-        if not predicts:
+        if predicts:
+            run(chord.predict)
+        else:
             run(chord.assemble)
-        run(chord.sweep)
+            run(chord.correct)
         block.evaluations[0] += chord.equation.nodes * block.pending[0]
         block.iterations[0] += block.pending[0]
         size, defect, scale = block.sizes[0], block.sizes[1], block.sizes[2]

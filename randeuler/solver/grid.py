@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -43,8 +44,12 @@ def thinned(steps: int, most: int) -> np.ndarray:
 
 def streams(seed: int, steps: int, samples: np.ndarray, purpose: int = RUN) -> np.ndarray:
     """The start of each sample's random stream. It depends on the arguments and nothing else."""
-    key = np.random.SeedSequence([purpose, steps, seed]).generate_state(1, np.uint64)
-    return _split_mix(key, samples + 1)
+    return _split_mix(_key(purpose, steps, seed), samples + 1)
+
+
+@lru_cache
+def _key(*entropy: int) -> np.ndarray:
+    return np.random.SeedSequence(list(entropy)).generate_state(1, np.uint64)
 
 
 def draw_tau(seed: int, steps: int, samples: int) -> np.ndarray:

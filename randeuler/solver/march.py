@@ -121,14 +121,15 @@ class March:
         )
         implicit = tableau.diagonal[index] is not ZERO
         solve = [solve_stage(self._newton, equation)] if implicit else problem.solve_mass(block)
-        if implicit and calls.sweep:
+        if implicit and calls.sweeps:
             chord = Chord(
                 block,
                 equation,
                 freeze=routine([*calls.jacobian, linear.freeze]),
                 freeze_cost=linear.freeze_cost,
                 assemble=routine(calls.assemble),
-                sweep=routine(calls.sweep),
+                predict=routine(calls.sweeps.predict),
+                correct=routine(calls.sweeps.correct),
                 resumes=calls.assembly_ignores_time and tableau.a == (tableau.b,),
                 memory=self._chord_memory,
             )
@@ -141,6 +142,13 @@ class March:
         return Stage(
             implicit, rule, row, routine(calls.prepare), equation, routine(solve), mass_times_v
         )
+
+    def pool(self, seed: int, samples: int, label: str = "", purpose: int = RUN) -> Outcome:
+        """For observers that pool. Stops after a block that loses a sample, which spoils them."""
+        for _ in self.blocks(seed, samples, label, purpose):
+            if self.outcome.lost:
+                break
+        return self.outcome
 
     def blocks(
         self, seed: int, samples: int, label: str = "", purpose: int = RUN
@@ -167,7 +175,7 @@ class March:
         block.clock[:], block.stopped_at[:] = self._grid.times[0], np.nan
         block.status[:], block.status.reshape(-1)[samples:] = ALIVE, UNUSED
         self._stepper.streams.reshape(-1).view(np.uint64)[:] = keys
-        block.orientation[:] = 1
+        block.orientation[:], block.samples[:] = 1, (self.outcome.samples, samples)
         self._newton.reset()
         self._linear.reset()
         self._chord_memory[:] = 0

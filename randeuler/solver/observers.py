@@ -1,4 +1,4 @@
-"""What is kept of a block's samples as they march: moments, or whole paths."""
+"""What is kept as samples march: moments over all blocks so far, or one block's whole paths."""
 
 import math
 from dataclasses import dataclass
@@ -13,21 +13,24 @@ from randeuler.solver.sparse import Matrix, row_times
 
 
 @compiled
-def _moments(block: Block, values: Packs, stride: int, out: Floats) -> None:
-    """The mean and standard deviation over the samples in use."""
-    status = block.status
-    count = total = squares = splat(0.0)
+def _pool(block: Block, values: Packs, stride: int, moments: Floats) -> None:
+    """Add the samples in use to the mean and standard deviation of the earlier blocks."""
+    status, earlier, count = block.status, block.samples[0], block.samples[0] + block.samples[1]
+    old_mean, old_std = (moments[0], moments[1]) if earlier else (0.0, 0.0)
+    total = squares = splat(0.0)
     for pack in range(block.packs):
-        count += where(status[pack] == UNUSED, 0.0, 1.0)
-        total += where(status[pack] == UNUSED, 0.0, values[pack * stride])
-    mean = out[0] = lane_sum(total) / lane_sum(count)
+        total += where(status[pack] == UNUSED, 0.0, values[pack * stride] - old_mean)
+    shift = lane_sum(total) / count
+    mean = moments[0] = old_mean + shift
     # In units of the mean, lest the squared errors of an unstable scheme overflow or underflow.
-    unit = max(abs(mean), 1e-100) if mean else 1.0
+    unit = max(abs(mean), abs(old_mean), old_std)
+    unit = max(unit, 1e-100) if unit else 1.0
     per_unit = 1 / unit
     for pack in range(block.packs):
         deviation = where(status[pack] == UNUSED, 0.0, (values[pack * stride] - mean) * per_unit)
         squares += deviation * deviation
-    out[1] = unit * math.sqrt(lane_sum(squares) / lane_sum(count))
+    old_squares = earlier * ((old_std * per_unit) ** 2 + (shift * per_unit) ** 2)
+    moments[1] = unit * math.sqrt((old_squares + lane_sum(squares)) / count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,15 +38,16 @@ class ErrorTally(Record):
     """After a problem has put each sample's squared errors into `squares`: L2, then gradient."""
 
     block: Block
+    steps: int
     squares: Packs
     energy: Packs  # each sample's sum over the steps of k times its squared gradient error
     moments: Floats  # of the squared L2 error, over (step, mean or standard deviation)
+    energy_moments: Floats
 
     @staticmethod
     def allocate(block: Block, steps: int) -> "ErrorTally":
-        return ErrorTally(
-            block, packs(2, block.packs), packs(block.packs), np.empty((steps + 1, 2))
-        )
+        sums = packs(2, block.packs), packs(block.packs)
+        return ErrorTally(block, steps, *sums, np.empty((steps + 1, 2)), np.empty(2))
 
 
 @Kernel
@@ -52,7 +56,9 @@ def tally_errors(tally: ErrorTally) -> None:
     step, k = block.step[0], block.clock[2]
     for pack in range(block.packs):
         energy[pack] = energy[pack] + k * gradients[pack] if step else splat(0.0)
-    _moments(block, tally.squares, 1, tally.moments + 2 * step)
+    _pool(block, tally.squares, 1, tally.moments + 2 * step)
+    if step == tally.steps:
+        _pool(block, energy, 1, tally.energy_moments)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +102,7 @@ def _keep_moments(snapshots: _Snapshots) -> None:
     if slot >= 0:
         for row in range(block.rows):
             out = snapshots.moments + 2 * (slot * block.rows + row)
-            _moments(block, block.u + row, block.rows, out)
+            _pool(block, block.u + row, block.rows, out)
 
 
 @Kernel

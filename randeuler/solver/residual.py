@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from randeuler.native.kernels import Call, Kernel, compiled
 from randeuler.native.lanes import Floats, Packs, fma, largest, splat
 from randeuler.native.records import Record
-from randeuler.solver.block import Block
+from randeuler.solver.block import Block, Sweeps
 from randeuler.solver.sparse import Matrix
 
 
@@ -36,9 +36,9 @@ def combine(terms: Terms) -> None:
     combine_rows(terms, 0, terms.mass.rows)
 
 
-def sweep(terms: Terms, solve: Call) -> list[Call]:
-    """One iteration: the residual, a correction by `solve`, and the new v."""
-    return [combine(terms), solve, _correct(terms.block)]
+def sweeps(terms: Terms, solve: Call) -> Sweeps:
+    calls = [combine(terms), solve, _correct(terms.block)]
+    return Sweeps(calls, calls)
 
 
 @Kernel

@@ -16,7 +16,7 @@ from randeuler.native.kernels import Call, callback, packs
 from randeuler.solver.block import Block, LinearSolver
 from randeuler.solver.equation import FIELD_TOLERANCE
 from randeuler.solver.krylov import Krylov, bicgstab
-from randeuler.solver.residual import sweep
+from randeuler.solver.residual import sweeps
 from randeuler.solver.sparse import Factors, factorize, indices, solve, solve_system
 
 
@@ -45,7 +45,7 @@ def sparse_solver(block: Block, pattern: Pattern, affine: bool, steady: bool) ->
         factor=freeze if steady else callback(state.renew_if_worn),
         solve=solve_frozen if steady else callback(state.iterate),
         freeze=freeze,
-        sweep=partial(sweep, solve=solve_frozen),
+        sweeps=partial(sweeps, solve=solve_frozen),
         freeze_cost=state.cost,
         reset=state.reset,
     )

@@ -1,7 +1,7 @@
 """Kernels for P1 elements on an interval, where each row but the two ends has its two neighbours.
 
-They do what those of `residual` and `sparse` do. With so little arithmetic per row, the passes over
-memory set the time, so here the neighbours stay in registers and a sweep takes two passes.
+They do what those of `residual` and `sparse` do. With so little arithmetic per row, every load and
+product counts, so here the neighbours stay in registers and a sweep takes two passes.
 """
 
 import math
@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from randeuler.native.kernels import Call, Kernel, compiled
+from randeuler.native.kernels import Kernel, compiled
 from randeuler.native.lanes import Floats, Pack, Packs, fma, lane_sum, largest, splat, where
 from randeuler.native.records import Record
-from randeuler.solver.block import Block
+from randeuler.solver.block import Block, Sweeps
 from randeuler.solver.residual import Terms, combine_rows
 from randeuler.solver.sparse import Matrix, Product, row_times
 
@@ -47,29 +47,36 @@ class Frozen(Record):
     block: Block
     entries: Packs
     stride: int
-    factors: Floats  # over (row; the lower entry, 1 or the upper entry, divided by the pivot)
+    lower: Floats  # -entry/previous pivot
+    inverse: Floats  # 1/pivot
+    upper: Floats  # -entry/pivot
 
     @staticmethod
     def allocate(block: Block, entries: np.ndarray, stride: int) -> "Frozen":
-        return Frozen(block, entries, stride, np.zeros((block.free, 3)))
+        return Frozen(block, entries, stride, *np.zeros((3, block.free)))
 
-    def sweep(self, terms: Terms) -> list[Call]:
-        return [_sweep(_Task(terms, self.factors))]
+    def sweeps(self, terms: Terms) -> Sweeps:
+        starts, mass = terms.mass.starts, terms.mass.values
+        right = np.append(starts[1], starts[2:-1] - 1)
+        task = _Task(
+            self, terms, np.add.reduceat(mass, starts[:-1]), mass[right], terms.stiffness[right]
+        )
+        return Sweeps([_predict(task)], [_correct(task)])
 
 
 @Kernel
 def freeze(frozen: Frozen) -> None:
     """Without pivoting. A pivot that is not positive gives NaN, and Newton's method takes over."""
     pending, size = frozen.block.pending[0], frozen.block.free
-    share, above = pending / lane_sum(pending), 0.0
+    share, above, inverse = pending / lane_sum(pending), 0.0, 0.0
     for row in range(size):
-        entries, factors = frozen.entries + row * (frozen.stride + 1), frozen.factors + 3 * row
+        entries = frozen.entries + row * (frozen.stride + 1)
         lower = _mean(entries[-1], share) if row else 0.0
         upper = _mean(entries[1], share) if row < size - 1 else 0.0
         pivot = _mean(entries[0], share) + lower * above
-        inverse = 1 / pivot if pivot > 0 else math.nan
-        above = -upper * inverse
-        factors[0], factors[1], factors[2] = -lower * inverse, inverse, above
+        frozen.lower[row] = -lower * inverse
+        inverse = frozen.inverse[row] = 1 / pivot if pivot > 0 else math.nan
+        above = frozen.upper[row] = -upper * inverse
 
 
 @compiled
@@ -79,8 +86,14 @@ def _mean(values: Pack, share: Pack) -> float:
 
 @dataclass(frozen=True, eq=False)
 class _Task(Record):
+    """M and K are symmetric, and K's rows sum to 0. So (M + h K) v is the lumped mass times v plus
+    a difference of fluxes, each of which serves two rows."""
+
+    frozen: Frozen
     terms: Terms
-    factors: Floats
+    lumped: Floats  # the row sums of M
+    mass: Floats  # entry (i, i + 1) of M
+    stiffness: Floats  # and of K
 
 
 @compiled
@@ -90,30 +103,60 @@ def _larger(size: Pack, value: Pack) -> Pack:
 
 
 @Kernel
-def _sweep(task: _Task) -> None:
-    terms, factors, block = task.terms, task.factors, task.terms.block
-    v, base, work, h, last = block.v, block.base, block.correction, block.h[0], block.free - 1
-    nonlinear, load, shift = terms.nonlinear, terms.load, terms.mass.starts[1] - 3
-    mass, stiffness = terms.mass.values + shift, terms.stiffness + shift
+def _predict(task: _Task) -> None:
+    """M v - base is 0 away from the boundary, and N is not needed again."""
+    block, work, load = task.terms.block, task.terms.nonlinear, task.terms.load
+    v, h, stiffness, lower = block.v, block.h[0], task.stiffness, task.frozen.lower
+    carry = _begin(task.terms, work)
+    defect, value = abs(carry), v[1]
+    inflow = stiffness[0] * (value - v[0])
+    for row in range(1, block.free - 1):
+        following = v[row + 1]
+        outflow = stiffness[row] * (following - value)
+        residual = h * ((work[row] - load[row]) + (outflow - inflow))
+        carry = work[row] = fma(lower[row], carry, residual)
+        defect, value, inflow = _larger(defect, residual), following, outflow
+    _finish(task.frozen, work, defect)
 
-    combine_rows(terms, 0, 1)
-    combine_rows(terms, last, last + 1)
-    residual = block.residual[0]
-    defect, left, middle = abs(residual), v[0], v[1]
-    carry = work[0] = factors[1] * residual
-    for row in range(1, last):
-        right = v[row + 1]
-        force = _three(stiffness + 3 * row, left, middle, right, nonlinear[row] - load[row])
-        residual = fma(h, force, _three(mass + 3 * row, left, middle, right, -base[row]))
-        carry = work[row] = fma(factors[3 * row], carry, factors[3 * row + 1] * residual)
-        defect, left, middle = _larger(defect, residual), middle, right
-    residual = block.residual[last]
-    work[last] = fma(factors[3 * last], carry, factors[3 * last + 1] * residual)
 
+@Kernel
+def _correct(task: _Task) -> None:
+    block, nonlinear, load = task.terms.block, task.terms.nonlinear, task.terms.load
+    v, base, work, h = block.v, block.base, block.correction, block.h[0]
+    lumped, mass, stiffness, lower = task.lumped, task.mass, task.stiffness, task.frozen.lower
+    carry = _begin(task.terms, work)
+    defect, value = abs(carry), v[1]
+    inflow = fma(h, stiffness[0], mass[0]) * (value - v[0])
+    for row in range(1, block.free - 1):
+        following = v[row + 1]
+        outflow = fma(h, stiffness[row], mass[row]) * (following - value)
+        inertia = fma(lumped[row], value, -base[row])
+        residual = fma(h, nonlinear[row] - load[row], inertia) + (outflow - inflow)
+        carry = work[row] = fma(lower[row], carry, residual)
+        defect, value, inflow = _larger(defect, residual), following, outflow
+    _finish(task.frozen, work, defect)
+
+
+@compiled
+def _begin(terms: Terms, work: Packs) -> Pack:
+    """The residuals of the two end rows. The elimination starts from the first."""
+    block = terms.block
+    for row in (0, block.free - 1):
+        combine_rows(terms, row, row + 1)
+    work[0] = block.residual[0]
+    return work[0]
+
+
+@compiled
+def _finish(frozen: Frozen, work: Packs, defect: Pack) -> None:
+    """Eliminate in the last row, substitute back, and correct v."""
+    block, inverse, upper = frozen.block, frozen.inverse, frozen.upper
+    v, last = block.v, block.free - 1
+    work[last] = fma(frozen.lower[last], work[last - 1], block.residual[last])
     size = scale = carry = splat(0.0)
     for row in range(last, -1, -1):
-        carry = fma(factors[3 * row + 2], carry, work[row])
+        carry = fma(upper[row], carry, inverse[row] * work[row])
         value = v[row] = v[row] - carry
         size, scale = _larger(size, carry), _larger(scale, value)
-    block.sizes[0], block.sizes[1] = largest(size, carry), largest(defect, residual)
+    block.sizes[0], block.sizes[1] = largest(size, carry), largest(defect, block.residual[last])
     block.sizes[2] = largest(scale, v[0])

@@ -1,4 +1,4 @@
-"""Means and standard deviations that pool exactly, over blocks of samples and over seeds."""
+"""Means and standard deviations that pool exactly over seeds."""
 
 from dataclasses import dataclass
 
