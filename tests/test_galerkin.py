@@ -5,6 +5,10 @@ import pytest
 import skfem
 
 from randeuler import draw_tau
+from randeuler.problem.build import build
+from randeuler.solver.grid import Grid
+from randeuler.solver.march import March, block_for
+from randeuler.study.load import load_study
 
 from running import RBE, ROOT, analysed, changed, errors
 from twin import Twin, our_paths
@@ -83,6 +87,7 @@ def compare(write, space, keys, twin, scheme=RBE, end=0.2):
     plain = Twin(skfem.Basis(mesh, element(), intorder=order), lambda x: np.sin(3 * x[0]), **twin)
     theirs = plain.march(TABLEAUX[scheme], draw_tau(1, 4, 10)[9], end)
     np.testing.assert_allclose(our_paths(path, scheme, 4, 10)[9], theirs, rtol=0, atol=1e-9)
+    return path
 
 
 @pytest.mark.parametrize("space", ["line", "line P2", "band", "sparse"])
@@ -131,6 +136,31 @@ def boundary(facets):
 @pytest.mark.parametrize("space", ["line", "line P2", "sparse", "solid"])
 def test_moving_values_robin_and_radiation(write, space):
     compare(write, space, BOUNDARY, boundary)
+
+
+@pytest.mark.parametrize("left", ["value", "flux"])
+@pytest.mark.parametrize("right", ["value", "flux"])
+def test_each_pair_of_ends_of_an_interval(write, left, right):
+    """A wrong prediction would only cost time, so the iterations are counted too."""
+    keys = f"""diffusion: 1 + x\n  reaction: u^3/1e7\n  source: x*sin(99*t) + cos(30*t*x)
+  boundary: {{left: {{{left}: cos(50*t)}}, right: {{{right}: sin(60*t)}}}}"""
+
+    def twin(facets):
+        ends = [
+            (left, facets(lambda x: x[0] == 0), lambda t, x, u=0: np.cos(50 * t) + 0 * (x[0] + u)),
+            (right, facets(lambda x: x[0] == 1), lambda t, x, u=0: np.sin(60 * t) + 0 * (x[0] + u)),
+        ]
+        return {
+            "flux": lambda t, x, u, du: (1 + x[0]) * du,
+            "rest": lambda t, x, u, du: u**3 / 1e7 - x[0] * np.sin(99 * t) - np.cos(30 * t * x[0]),
+            "values": [end[1:] for end in ends if end[0] == "value"],
+            "fluxes": [end[1:] for end in ends if end[0] == "flux"],
+        }
+
+    case = load_study(compare(write, "line", keys, twin)).cases[0]
+    problem, grid = build(case.equation), Grid.uniform(0.2, 40)
+    outcome = March(problem, case.tableaux[RBE], grid, block_for(problem, 8), []).pool(1, 8)
+    assert outcome.iterations == 2 * 40 * 8
 
 
 @pytest.mark.parametrize("scheme", TABLEAUX)

@@ -88,7 +88,7 @@ class Galerkin:
         if not self._band:
             return sparse_solver(block, self._pattern, self.is_affine, steady)
         solver = band_solver(block, self._band)
-        if self.is_affine or not self._is_tridiagonal:
+        if self.is_affine or not self._is_chain:
             return solver
         frozen = tridiagonal.Frozen.allocate(block, solver.entries, self._band.stride)
         return replace(
@@ -127,7 +127,7 @@ class Galerkin:
         )
 
     def mass(self, block: Block, vector: np.ndarray, product: np.ndarray) -> Sequence[Call]:
-        multiply = tridiagonal.multiply if self._is_tridiagonal else sparse.multiply
+        multiply = tridiagonal.multiply if self._is_chain else sparse.multiply
         return [multiply(sparse.Product(self._mass, vector, product))]
 
     def solve_mass(self, block: Block) -> Sequence[Call]:
@@ -257,8 +257,8 @@ class Galerkin:
         return band if band.lower <= _WIDEST_BAND else None
 
     @cached_property
-    def _is_tridiagonal(self) -> bool:
-        return self.space.dimension == 1 and tridiagonal.is_tridiagonal(self._mass)
+    def _is_chain(self) -> bool:
+        return self.space.dimension == 1 and tridiagonal.is_chain(self._mass)
 
     @cached_property
     def _pattern(self) -> Pattern:

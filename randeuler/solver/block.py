@@ -64,11 +64,13 @@ class Block(Record):
 class Sweeps:
     """Iterations with a frozen Jacobian. Each finds the residual, corrects v and sets `sizes`.
 
-    `predict` is for the start of a step of one stage, where v = u. It may spoil N.
+    `begin` precedes a stage's first. `predict` can take the place of both, and of base and N, when
+    a scheme of one stage has just solved the step before.
     """
 
-    predict: Sequence[Call]
     correct: Sequence[Call]
+    begin: Sequence[Call] = ()
+    predict: Sequence[Call] = ()
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,14 @@
 """Newton's method with a frozen Jacobian, which a field tries first. A field has a single pack."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from randeuler.native.kernels import Kernel, Routine, compiled, run
+import numpy as np
+
+from randeuler.native.kernels import Call, Kernel, Routine, compiled, routine, run
 from randeuler.native.lanes import Integers, any_lane, finite, largest, splat, where
 from randeuler.native.records import Record
-from randeuler.solver.block import Block
+from randeuler.solver.block import Block, LinearSolver, StageCalls
 from randeuler.solver.equation import FIELD_TOLERANCE, Equation, small_residual
 
 #: The items of `Chord.memory`, which all stages share and each block starts at 0.
@@ -14,17 +17,46 @@ MEMORY = _FROZEN, _WASTED, _FRESH_COUNT, _REST, _PAUSE, _SOLVED = range(6)
 
 @dataclass(frozen=True, eq=False)
 class Chord(Record):
-    """`resumes` is whether N at the last solution is N at the start of the next solve."""
+    """`resumes` is whether N at the last solution is N at the start of the next solve.
+
+    Such a solve needs no base from the stepper. `fill_base` makes it where it is needed after all.
+    """
 
     block: Block
     equation: Equation
     freeze: Routine
     freeze_cost: int
-    assemble: Routine
+    fill_base: Routine
+    begin: Routine
     predict: Routine
     correct: Routine
     resumes: bool
     memory: Integers
+
+    @staticmethod
+    def of(
+        block: Block,
+        equation: Equation,
+        calls: StageCalls,
+        linear: LinearSolver,
+        fill_base: Sequence[Call],
+        memory: np.ndarray,
+    ) -> "Chord":
+        """It resumes if it is given `fill_base`."""
+        assert calls.sweeps
+        correct, begin, predict = calls.sweeps.correct, calls.sweeps.begin, calls.sweeps.predict
+        return Chord(
+            block,
+            equation,
+            freeze=routine([*calls.jacobian, linear.freeze]),
+            freeze_cost=linear.freeze_cost,
+            fill_base=routine(fill_base),
+            begin=routine([*fill_base, *begin]),
+            predict=routine(predict or [*fill_base, *correct]),
+            correct=routine([*calls.assemble, *correct]),
+            resumes=bool(fill_base),
+            memory=memory,
+        )
 
 
 @Kernel
@@ -36,6 +68,7 @@ def try_chord(chord: Chord) -> None:
     block, memory = chord.block, chord.memory
     if memory[_REST] > 0:
         memory[_REST] -= 1
+        run(chord.fill_base)
         return
     fresh = not memory[_FROZEN] or memory[_WASTED] > chord.freeze_cost
     if fresh:
@@ -52,6 +85,7 @@ def try_chord(chord: Chord) -> None:
     memory[_REST], memory[_PAUSE] = memory[_PAUSE], min(2 * memory[_PAUSE] + 1, 64)
     for i in range(block.free):
         block.v[i] = block.u[i]
+    run(chord.fill_base)
 
 
 @compiled
@@ -64,14 +98,12 @@ def _iterate(chord: Chord, reuse: bool) -> int:
     pending = block.pending[0] > 0
     if any_lane(pending & (block.orientation[0] <= 0)):
         return 0  # This Jacobian could lead to a root that does not continue from h = 0.
+    if not reuse:
+        run(chord.begin)
     last_size = last_defect = splat(0.0)
     for count in range(1, 16):
         predicts = reuse and count == 1
-        if predicts:
-            run(chord.predict)
-        else:
-            run(chord.assemble)
-            run(chord.correct)
+        run(chord.predict if predicts else chord.correct)
         block.evaluations[0] += chord.equation.nodes * block.pending[0]
         block.iterations[0] += block.pending[0]
         size, defect, scale = block.sizes[0], block.sizes[1], block.sizes[2]

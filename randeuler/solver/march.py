@@ -85,15 +85,16 @@ class March:
         slopes = packs(count, block.packs, block.rows)
         stages = [self._stage(tableau, i, rows[i], times[i], slopes[i]) for i in range(count)]
         if not tableau.ends_on_last_stage:
-            nothing, end = routine([]), routine(problem.close_step(block))
-            solve = routine(problem.solve_mass(block))
-            stages.append(Stage(False, NO_SLOPE, rows[-1], end, stages[0].equation, solve, nothing))
+            fill_base = problem.mass(block, block.u, block.base)
+            calls = fill_base, problem.close_step(block), problem.solve_mass(block), ()
+            stages.append(
+                Stage(False, NO_SLOPE, rows[-1], stages[0].equation, *map(routine, calls))
+            )
         self._stepper = Stepper(
             block=block,
             stages=stages,
             stage_count=len(stages),
             slopes=slopes,
-            mass_times_u=routine(problem.mass(block, block.u, block.base)),
             streams=packs(block.packs),
             tau=tau,
             fill_tableau=routine(
@@ -121,27 +122,18 @@ class March:
         )
         implicit = tableau.diagonal[index] is not ZERO
         solve = [solve_stage(self._newton, equation)] if implicit else problem.solve_mass(block)
+        fill_base, deferred = problem.mass(block, block.u, block.base), ()
         if implicit and calls.sweeps:
-            chord = Chord(
-                block,
-                equation,
-                freeze=routine([*calls.jacobian, linear.freeze]),
-                freeze_cost=linear.freeze_cost,
-                assemble=routine(calls.assemble),
-                predict=routine(calls.sweeps.predict),
-                correct=routine(calls.sweeps.correct),
-                resumes=calls.assembly_ignores_time and tableau.a == (tableau.b,),
-                memory=self._chord_memory,
-            )
+            if calls.assembly_ignores_time and tableau.a == (tableau.b,):
+                fill_base, deferred = (), fill_base
+            chord = Chord.of(block, equation, calls, linear, deferred, self._chord_memory)
             solve = [try_chord(chord), *solve]
         if tableau.ends_on_last_stage and index == len(tableau.b) - 1:
             rule = NO_SLOPE
         else:
             rule = RECOVERED_SLOPE if tableau.smallest_diagonal[index] > 0.05 else EVALUATED_SLOPE
-        mass_times_v = routine(problem.mass(block, block.v, slope))
-        return Stage(
-            implicit, rule, row, routine(calls.prepare), equation, routine(solve), mass_times_v
-        )
+        routines = fill_base, calls.prepare, solve, problem.mass(block, block.v, slope)
+        return Stage(implicit, rule, row, equation, *map(routine, routines))
 
     def pool(self, seed: int, samples: int, label: str = "", purpose: int = RUN) -> Outcome:
         """For observers that pool. Stops after a block that loses a sample, which spoils them."""

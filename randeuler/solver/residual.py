@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from randeuler.native.kernels import Call, Kernel, compiled
+from randeuler.native.kernels import Call, Kernel
 from randeuler.native.lanes import Floats, Packs, fma, largest, splat
 from randeuler.native.records import Record
 from randeuler.solver.block import Block, Sweeps
@@ -18,12 +18,12 @@ class Terms(Record):
     load: Packs
 
 
-@compiled
-def combine_rows(terms: Terms, first: int, end: int) -> None:
+@Kernel
+def combine(terms: Terms) -> None:
     block, stiffness, nonlinear, load = terms.block, terms.stiffness, terms.nonlinear, terms.load
     starts, columns, mass = terms.mass.starts, terms.mass.columns, terms.mass.values
     v, base, residual, h = block.v, block.base, block.residual, block.h[0]
-    for row in range(first, end):
+    for row in range(block.free):
         inertia, force = -base[row], nonlinear[row] - load[row]
         for k in range(starts[row], starts[row + 1]):
             value = v[columns[k]]
@@ -31,14 +31,8 @@ def combine_rows(terms: Terms, first: int, end: int) -> None:
         residual[row] = fma(h, force, inertia)
 
 
-@Kernel
-def combine(terms: Terms) -> None:
-    combine_rows(terms, 0, terms.mass.rows)
-
-
 def sweeps(terms: Terms, solve: Call) -> Sweeps:
-    calls = [combine(terms), solve, _correct(terms.block)]
-    return Sweeps(calls, calls)
+    return Sweeps([combine(terms), solve, _correct(terms.block)])
 
 
 @Kernel

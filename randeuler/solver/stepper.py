@@ -34,8 +34,9 @@ class Stage(Record):
     implicit: bool
     slope_rule: int
     row: Packs  # over (stage, pack)
-    prepare: Routine
     equation: Equation
+    mass_times_u: Routine  # into base
+    prepare: Routine
     solve: Routine
     mass_times_v: Routine  # into this stage's slope
 
@@ -46,7 +47,6 @@ class Stepper(Record):
     stages: Sequence[Stage]
     stage_count: int
     slopes: Packs  # over (stage, pack, row)
-    mass_times_u: Routine  # into base
     streams: Packs
     tau: Packs
     fill_tableau: Routine
@@ -79,7 +79,7 @@ def advance(stepper: Stepper) -> None:
 def _take_stage(stepper: Stepper, index: int) -> None:
     block, stage = stepper.block, stepper.stages[index]
     size = block.packs * block.rows
-    run(stepper.mass_times_u)
+    run(stage.mass_times_u)
     for earlier in range(index):
         _add_slope(block, stage.row + earlier * block.packs, stepper.slopes + earlier * size)
     if index and stage.implicit:

@@ -1,7 +1,10 @@
-"""Kernels for P1 elements on an interval, where each row but the two ends has its two neighbours.
+"""Kernels for P1 elements on an interval, where the rows form a chain.
 
-They do what those of `residual` and `sparse` do. With so little arithmetic per row, every load and
-product counts, so here the neighbours stay in registers and a sweep takes two passes.
+They do what those of `residual` and `sparse` do. With so little arithmetic per row, each array that
+a pass reads counts, so the neighbours stay in registers and the elimination works in place of N.
+
+A symmetric matrix times v is its row sums times v, plus the difference of the fluxes through a
+row's two edges. Each flux serves two rows, and the row sums of K are 0.
 """
 
 import math
@@ -9,34 +12,41 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from randeuler.native.kernels import Kernel, compiled
-from randeuler.native.lanes import Floats, Pack, Packs, fma, lane_sum, largest, splat, where
+from randeuler.native.kernels import Kernel, compiled, packs
+from randeuler.native.lanes import (
+    Floats,
+    Indices,
+    Pack,
+    Packs,
+    fma,
+    lane_sum,
+    largest,
+    splat,
+    where,
+)
 from randeuler.native.records import Record
 from randeuler.solver.block import Block, Sweeps
-from randeuler.solver.residual import Terms, combine_rows
+from randeuler.solver.residual import Terms
 from randeuler.solver.sparse import Matrix, Product, row_times
 
 
-def is_tridiagonal(matrix: Matrix) -> bool:
-    if matrix.rows < 4:
+def is_chain(matrix: Matrix) -> bool:
+    """Whether each row touches only the rows next to it, or at an end one boundary value."""
+    starts, last = matrix.starts, matrix.rows - 1
+    if last < 3 or np.diff(starts).max() > 3:
         return False
-    inner = matrix.columns[matrix.starts[1] : matrix.starts[-2]]
-    return np.array_equal(inner, (np.arange(matrix.rows - 2)[:, None] + [0, 1, 2]).ravel())
-
-
-@compiled
-def _three(weights: Floats, left: Pack, middle: Pack, right: Pack, start: Pack) -> Pack:
-    return fma(weights[2], right, fma(weights[1], middle, fma(weights[0], left, start)))
+    band = (np.arange(matrix.rows)[:, None] + [-1, 0, 1]).ravel()[3:-1]
+    return np.array_equal(matrix.columns[starts[1] : starts[last] + 2], band)
 
 
 @Kernel
 def multiply(task: Product) -> None:
     matrix, x, product, last = task.matrix, task.vector, task.product, task.matrix.rows - 1
-    values, left, middle = matrix.values + (matrix.starts[1] - 3), x[0], x[1]
+    values, left, middle = matrix.values + matrix.starts[1], x[0], x[1]
     for row in range(1, last):
         right = x[row + 1]
-        product[row] = _three(values + 3 * row, left, middle, right, splat(0.0))
-        left, middle = middle, right
+        product[row] = fma(values[2], right, fma(values[1], middle, values[0] * left))
+        values, left, middle = values + 3, middle, right
     product[0], product[last] = row_times(matrix, 0, x), row_times(matrix, last, x)
 
 
@@ -57,11 +67,19 @@ class Frozen(Record):
 
     def sweeps(self, terms: Terms) -> Sweeps:
         starts, mass = terms.mass.starts, terms.mass.values
-        right = np.append(starts[1], starts[2:-1] - 1)
-        task = _Task(
-            self, terms, np.add.reduceat(mass, starts[:-1]), mass[right], terms.stiffness[right]
+        # An end without a boundary value is joined to itself, which gives no flux.
+        edges = np.append([2 if starts[1] == 3 else 0, 1], starts[2:] - 1)
+        chain = _Chain(
+            self,
+            terms,
+            beyond=terms.mass.columns[edges],
+            mass=mass[edges],
+            stiffness=terms.stiffness[edges],
+            lumped=np.add.reduceat(mass, starts[:-1]),
+            right=packs(self.block.free),
+            h=packs(1),
         )
-        return Sweeps([_predict(task)], [_correct(task)])
+        return Sweeps([_correct(chain)], [_begin(chain)], [_predict(chain)])
 
 
 @Kernel
@@ -85,78 +103,84 @@ def _mean(values: Pack, share: Pack) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class _Task(Record):
-    """M and K are symmetric, and K's rows sum to 0. So (M + h K) v is the lumped mass times v plus
-    a difference of fluxes, each of which serves two rows."""
+class _Chain(Record):
+    """For M v + h (K v + N) = right. Row i lies between edges i and i + 1."""
 
     frozen: Frozen
     terms: Terms
+    # Over edges.
+    beyond: Indices  # the row before the first edge, and the row after each other one
+    mass: Floats
+    stiffness: Floats
+    # Over rows.
     lumped: Floats  # the row sums of M
-    mass: Floats  # entry (i, i + 1) of M
-    stiffness: Floats  # and of K
+    right: Packs  # base + h load
+    h: Packs  # that `right` was made with
+
+
+@Kernel
+def _begin(chain: _Chain) -> None:
+    block, load, right = chain.terms.block, chain.terms.load, chain.right
+    h = chain.h[0] = block.h[0]
+    for row in range(block.free):
+        right[row] = fma(h, load[row], block.base[row])
+
+
+@Kernel
+def _predict(chain: _Chain) -> None:
+    """u solves the last step's equation, which gives K u + N(u) without computing either."""
+    block, work, load = chain.terms.block, chain.terms.nonlinear, chain.terms.load
+    beyond, mass, lumped, right = chain.beyond, chain.mass, chain.lumped, chain.right
+    u, h, lower = block.u, block.h[0], chain.frozen.lower
+    growth, chain.h[0] = h / chain.h[0], h
+    for row, edge in ((0, 0), (block.free - 1, block.free)):
+        moved = block.v[beyond[edge]] - u[beyond[edge]]
+        right[row] += fma(h, chain.stiffness[edge], mass[edge]) * moved / growth
+
+    carry = defect = splat(0.0)
+    value = u[0]
+    inflow = mass[0] * (value - u[beyond[0]])
+    for row in range(block.free):
+        following = u[beyond[row + 1]]
+        outflow = mass[row + 1] * (following - value)
+        base, supply = fma(lumped[row], value, outflow - inflow), h * load[row]
+        residual, right[row] = fma(growth, right[row] - base, -supply), base + supply
+        carry = work[row] = fma(lower[row], carry, residual)
+        defect, value, inflow = _larger(defect, residual), following, outflow
+    _substitute(chain.frozen, work, defect)
+
+
+@Kernel
+def _correct(chain: _Chain) -> None:
+    block, work, stiffness = chain.terms.block, chain.terms.nonlinear, chain.stiffness
+    beyond, mass, lumped, right = chain.beyond, chain.mass, chain.lumped, chain.right
+    v, h, lower = block.v, block.h[0], chain.frozen.lower
+    carry = defect = splat(0.0)
+    value = v[0]
+    inflow = fma(h, stiffness[0], mass[0]) * (value - v[beyond[0]])
+    for row in range(block.free):
+        following = v[beyond[row + 1]]
+        outflow = fma(h, stiffness[row + 1], mass[row + 1]) * (following - value)
+        residual = fma(h, work[row], fma(lumped[row], value, -right[row])) + (outflow - inflow)
+        carry = work[row] = fma(lower[row], carry, residual)
+        defect, value, inflow = _larger(defect, residual), following, outflow
+    _substitute(chain.frozen, work, defect)
+
+
+@compiled
+def _substitute(frozen: Frozen, work: Packs, defect: Pack) -> None:
+    """Backwards, correcting v on the way."""
+    block, v, inverse, upper = frozen.block, frozen.block.v, frozen.inverse, frozen.upper
+    size = scale = carry = splat(0.0)
+    for row in range(block.free - 1, -1, -1):
+        carry = fma(upper[row], carry, inverse[row] * work[row])
+        value = v[row] = v[row] - carry
+        size, scale = _larger(size, carry), _larger(scale, value)
+    block.sizes[0], block.sizes[1] = largest(size, carry), defect
+    block.sizes[2] = largest(scale, v[0])
 
 
 @compiled
 def _larger(size: Pack, value: Pack) -> Pack:
     """Quicker than `largest`, and blind to NaN. The recurrences carry that to their last value."""
     return where(size > abs(value), size, abs(value))
-
-
-@Kernel
-def _predict(task: _Task) -> None:
-    """M v - base is 0 away from the boundary, and N is not needed again."""
-    block, work, load = task.terms.block, task.terms.nonlinear, task.terms.load
-    v, h, stiffness, lower = block.v, block.h[0], task.stiffness, task.frozen.lower
-    carry = _begin(task.terms, work)
-    defect, value = abs(carry), v[1]
-    inflow = stiffness[0] * (value - v[0])
-    for row in range(1, block.free - 1):
-        following = v[row + 1]
-        outflow = stiffness[row] * (following - value)
-        residual = h * ((work[row] - load[row]) + (outflow - inflow))
-        carry = work[row] = fma(lower[row], carry, residual)
-        defect, value, inflow = _larger(defect, residual), following, outflow
-    _finish(task.frozen, work, defect)
-
-
-@Kernel
-def _correct(task: _Task) -> None:
-    block, nonlinear, load = task.terms.block, task.terms.nonlinear, task.terms.load
-    v, base, work, h = block.v, block.base, block.correction, block.h[0]
-    lumped, mass, stiffness, lower = task.lumped, task.mass, task.stiffness, task.frozen.lower
-    carry = _begin(task.terms, work)
-    defect, value = abs(carry), v[1]
-    inflow = fma(h, stiffness[0], mass[0]) * (value - v[0])
-    for row in range(1, block.free - 1):
-        following = v[row + 1]
-        outflow = fma(h, stiffness[row], mass[row]) * (following - value)
-        inertia = fma(lumped[row], value, -base[row])
-        residual = fma(h, nonlinear[row] - load[row], inertia) + (outflow - inflow)
-        carry = work[row] = fma(lower[row], carry, residual)
-        defect, value, inflow = _larger(defect, residual), following, outflow
-    _finish(task.frozen, work, defect)
-
-
-@compiled
-def _begin(terms: Terms, work: Packs) -> Pack:
-    """The residuals of the two end rows. The elimination starts from the first."""
-    block = terms.block
-    for row in (0, block.free - 1):
-        combine_rows(terms, row, row + 1)
-    work[0] = block.residual[0]
-    return work[0]
-
-
-@compiled
-def _finish(frozen: Frozen, work: Packs, defect: Pack) -> None:
-    """Eliminate in the last row, substitute back, and correct v."""
-    block, inverse, upper = frozen.block, frozen.inverse, frozen.upper
-    v, last = block.v, block.free - 1
-    work[last] = fma(frozen.lower[last], work[last - 1], block.residual[last])
-    size = scale = carry = splat(0.0)
-    for row in range(last, -1, -1):
-        carry = fma(upper[row], carry, inverse[row] * work[row])
-        value = v[row] = v[row] - carry
-        size, scale = _larger(size, carry), _larger(scale, value)
-    block.sizes[0], block.sizes[1] = largest(size, carry), largest(defect, block.residual[last])
-    block.sizes[2] = largest(scale, v[0])
