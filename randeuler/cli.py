@@ -113,7 +113,7 @@ def _run(options: argparse.Namespace) -> int:
         print("Interrupted. The same command goes on from here.", file=sys.stderr)
         return _INTERRUPTED
     if not only_looks:
-        print(tasks.summary())
+        tasks.end()
     return status
 
 

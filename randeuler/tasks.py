@@ -54,6 +54,7 @@ class Tasks:
             raise InputError("config, studies: give a study file, a glob, or a list of them.")
         if set(results) & set("{}"):
             raise InputError(f"{results}: the results folder's name must not hold {{ or }}.")
+        _collect_garbage_rarely()
         return _tasks(tuple(patterns), Path(results).expanduser())
 
     def plan(self, study: str) -> Plan:
@@ -70,7 +71,6 @@ class Tasks:
 
     def begin(self, wait: bool = False) -> None:
         """Check every study, and take the results folders for this process."""
-        _collect_garbage_rarely()
         for name in self.studies:
             for warning in self._check(name):
                 print(f"{name}: {warning}", file=sys.stderr)
@@ -78,6 +78,10 @@ class Tasks:
             refuse_newer(self.results / name)
             claim(self.results / name, wait)
         relay_interrupts()
+
+    def end(self) -> None:
+        print(self._summary(), flush=True)
+        _cancel_snakemake_timers()
 
     def write_plan(self, study: str) -> None:
         plan = self.plan(study).model_copy(update={"warnings": self._check(study)})
@@ -109,7 +113,7 @@ class Tasks:
     def failures(self, study: str) -> str:
         return self._current(study, "failures.txt").strip()
 
-    def summary(self) -> str:
+    def _summary(self) -> str:
         """Each finished study's tables and folder, and then what failed."""
         tables = {name: self._current(name, "errors.txt") for name in self.studies}
         parts = [f"{text}\nFiles: {self.results / name}/" for name, text in tables.items() if text]
@@ -136,6 +140,13 @@ def _collect_garbage_rarely() -> None:
     """Else a fifth of a short run goes to scanning the objects of the imported libraries."""
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+
+
+def _cancel_snakemake_timers() -> None:
+    """Its limit on the rate of jobs leaves timers, which would hold the process for a second."""
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer) and "snakemake" in str(thread.function.__module__):
+            thread.cancel()
 
 
 @cache
