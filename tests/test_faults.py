@@ -85,6 +85,13 @@ def solved(write, tmp_path):
     return tmp_path / "results" / "study", names
 
 
+def test_xarray_reads_a_run_as_we_do(solved):
+    folder, names = solved
+    xr.testing.assert_identical(
+        xr.load_dataset(folder / names[-1]), read_job_file(folder, names[-1])
+    )
+
+
 def test_damaged_and_foreign_runs_are_named_and_computed_again(solved, tmp_path):
     folder, (*_, cut, flipped, foreign, other) = solved
     (folder / cut).write_bytes((folder / cut).read_bytes()[:-200])

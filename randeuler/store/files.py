@@ -1,5 +1,6 @@
 """Files that appear whole or not at all, and one writer per results folder."""
 
+import atexit
 import fcntl
 import os
 import sys
@@ -7,12 +8,11 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO
 
 from randeuler.errors import StoreError
 
 _PARTIAL = ".partial"
-_held: dict[Path, IO[str]] = {}
+_held: set[Path] = set()
 
 
 @contextmanager
@@ -64,6 +64,7 @@ def claim(folder: Path, wait: bool) -> None:
         fcntl.flock(lock, fcntl.LOCK_EX)
     except OSError:
         print(f"{folder}: this file system has no locks. Run one study at a time.", file=sys.stderr)
-    _held[folder] = lock
+    _held.add(folder)
+    atexit.register(lock.close)
     for leftover in folder.rglob(f".*{_PARTIAL}"):
         leftover.unlink(missing_ok=True)

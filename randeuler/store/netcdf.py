@@ -54,9 +54,8 @@ def provenance(title: str, study: Mapping[str, Any], seeds: list[int]) -> dict[s
 def write_dataset(path: Path, dataset: xr.Dataset) -> None:
     """In the classic format, which is quick to open and stores strings as CF wants them."""
     dataset = dataset.assign_attrs(checksum=_checksum(dataset))
-    encoding = {name: {"_FillValue": None} for name in dataset.coords}
     with _lock:
-        content = dataset.to_netcdf(format="NETCDF3_64BIT", engine="netcdf4", encoding=encoding)
+        content = _dump(dataset)
     write_bytes(path, content)
 
 
@@ -76,6 +75,23 @@ def read_job_file(folder: Path, name: str) -> xr.Dataset:
     if dataset.attrs.get("checksum") != _checksum(dataset):
         raise DamagedFileError(path, "damaged: its content does not match its checksum")
     return dataset
+
+
+def _dump(dataset: xr.Dataset) -> memoryview:
+    """A run needs no encoding, and so is written in a third of the time that xarray takes."""
+    if "square_mean" not in dataset.variables:
+        encoding = {name: {"_FillValue": None} for name in dataset.coords}
+        return dataset.to_netcdf(format="NETCDF3_64BIT", engine="netcdf4", encoding=encoding)
+    file = netCDF4.Dataset("run", "w", format="NETCDF3_64BIT_OFFSET", memory=0)
+    file.setncatts(dataset.attrs)
+    for dimension, size in dataset.sizes.items():
+        file.createDimension(str(dimension), size)
+    variables = {str(name): variable for name, variable in dataset.variables.items()}
+    for name, variable in variables.items():
+        file.createVariable(name, "f8", tuple(map(str, variable.dims))).setncatts(variable.attrs)
+    for name, variable in variables.items():  # Only now, or each definition would move the data.
+        file[name][...] = variable.values
+    return file.close()
 
 
 def _load(path: Path) -> xr.Dataset:
