@@ -15,14 +15,10 @@ from benchmarks.against_peers import (
     plain_per_sample,
 )
 from benchmarks.measuring import ROOT
-from benchmarks.whole_runs import main_job_seconds, one_and_two_cores, plain_study_seconds
+from benchmarks.whole_runs import main_job, one_and_two_cores
 
 _PAGE = ROOT / "docs" / "performance.md"
 _PLAIN, _DIFFRAX = "plain scikit-fem loop", "Diffrax under `vmap`"
-
-
-def _main_job(is_warm: bool) -> tuple[float, float]:
-    return plain_study_seconds(), main_job_seconds()[is_warm]
 
 
 #: By name: the work, the baseline, the target, and what measures the baseline's time and ours.
@@ -34,8 +30,8 @@ _RATIOS: dict[str, tuple[str, str, float, Callable[[], tuple[float, float]]]] = 
     "cubic": ("64 × 64 P1, cubic reaction", _PLAIN, 50, partial(plain_per_sample, "cubic")),
     "rough": ("64 × 64 P1, switched α(t, x)", _PLAIN, 15, partial(plain_per_sample, "rough")),
     "wave": ("64 × 64 P1, oscillating α(t, x)", _PLAIN, 15, partial(plain_per_sample, "wave")),
-    "cold": ("Main job, nothing cached", "plain loop, PDE study", 100, partial(_main_job, False)),
-    "warm": ("Main job, kernels kept", "plain loop, PDE study", 250, partial(_main_job, True)),
+    "cold": ("Main job, nothing cached", "plain loop, PDE study", 100, partial(main_job, False)),
+    "warm": ("Main job, kernels kept", "plain loop, PDE study", 250, partial(main_job, True)),
     "cores": ("24,000 samples of the PDE, two cores", "one core", 1.8, one_and_two_cores),
 }
 

@@ -8,7 +8,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +32,6 @@ class MissingPeerError(Exception):
     pass
 
 
-@cache
 def plain_per_sample(name: str) -> tuple[float, float]:
     """The two take turns at each step count, since a machine's speed drifts."""
     study, problem = study_named(name), _PLAIN[name]()
@@ -45,7 +44,7 @@ def plain_per_sample(name: str) -> tuple[float, float]:
             for _ in range(5):
                 seconds, squares = timed(plain, 1)
                 turns.append((seconds, timed(own)[0] / study.samples_per_seed))
-        confirm(_errors(run), np.sqrt([squares[-1, 0], squares[1:, 1].mean(), squares[:, 0].max()]))
+        confirm_plain([run], [squares])
         theirs, ours = np.median(turns, axis=0) + np.array([theirs, ours])
     return theirs, ours
 
@@ -71,6 +70,12 @@ def diffrax_per_sample(name: str, samples: int = 1000) -> tuple[float, float]:
     else:
         confirm([_errors(run)[::2] for run in runs], theirs)
     return seconds / samples, our_seconds / samples
+
+
+def confirm_plain(runs: list[xr.Dataset], tables: list[np.ndarray]) -> None:
+    """`tables` are what the plain loop returned."""
+    theirs = [[each[-1, 0], each[1:, 1].mean(), each[:, 0].max()] for each in tables]
+    confirm([_errors(run) for run in runs], np.sqrt(theirs))
 
 
 def _errors(run: xr.Dataset) -> np.ndarray:

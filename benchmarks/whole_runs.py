@@ -1,34 +1,56 @@
 """Whole commands, from their start to their last figure."""
 
 import sys
-from functools import cache
+from pathlib import Path
 from statistics import median
 
 import xarray as xr
 
-from benchmarks.against_peers import plain_per_sample
-from benchmarks.measuring import ROOT, command, scratch, study_named, variant
+from benchmarks.against_peers import confirm_plain
+from benchmarks.measuring import (
+    ROOT,
+    SEED,
+    command,
+    one_core,
+    scratch,
+    solve,
+    study_named,
+    timed,
+    variant,
+)
+from benchmarks.peers import plain_loop
+from randeuler import draw_tau
 
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile"]
 
 
-def plain_study_seconds() -> float:
-    """Extrapolated from one sample to all, and to the classical scheme's one."""
-    study = study_named("semilinear_heat")
-    return plain_per_sample(study.name)[0] * (len(study.seeds) * study.samples_per_seed + 1)
+def main_job(is_warm: bool) -> tuple[float, float]:
+    """The plain loop's time for the PDE study, and the main job's, whose expectations must hold.
 
-
-@cache
-def main_job_seconds() -> tuple[float, float]:
-    """With nothing cached, and then with compiled kernels kept. Its expectations must hold."""
+    The two take turns, since a machine's speed drifts.
+    """
     words = [*SNAKEMAKE, "--cores", 2, "--config", f"studies={ROOT}/config/studies/*.yaml"]
-    with scratch() as folder:
-        cache = str(folder / "cache")
-        cold, *warm = (
-            command([*words, f"results=results{index}"], folder, RANDEULER_CACHE=cache).seconds
-            for index in range(4)
-        )
-    return cold, median(warm)
+
+    def ours(cache: Path) -> float:
+        with scratch() as folder:
+            return command(words, folder, RANDEULER_CACHE=str(cache)).seconds
+
+    with scratch() as kept:
+        if is_warm:
+            ours(kept)
+        caches = [kept] * 5 if is_warm else [kept / str(turn) for turn in range(3)]
+        turns = [(_plain_study_seconds(), ours(cache)) for cache in caches]
+    return median(turn[0] for turn in turns), median(turn[1] for turn in turns)
+
+
+def _plain_study_seconds() -> float:
+    """Extrapolated from one sample to all, and to the classical scheme's one."""
+    study, problem = study_named("semilinear_heat"), plain_loop.heat()
+    nodes = [draw_tau(SEED, steps, 1)[0] for steps in study.steps]
+    with one_core():
+        seconds, squares = timed(lambda: [plain_loop.march(problem, n, None) for n in nodes], 1)
+    confirm_plain(solve(study, 1), squares)
+    return seconds * (len(study.seeds) * study.samples_per_seed + 1)
 
 
 def one_and_two_cores() -> tuple[float, float]:
