@@ -125,6 +125,15 @@ def test_a_reference_that_blows_up_fails_the_study(write):
     assert "reference solution stopped at t = " in results.failures[0]
 
 
+def test_a_reference_stops_where_the_solution_blows_up_even_if_it_is_stiff(write):
+    path = write("""
+        ode: {end_time: 2, rhs: {u: u^2, v: 1e7*(cos(t) - v)}, initial: {u: 1, v: 0}}
+        schemes: backward_euler
+        steps: [32, 64]
+    """)
+    assert analysed(path).cases[0].reference.attrs["stopped_at"] == pytest.approx(1, abs=0.06)
+
+
 def test_a_sweep_is_a_dimension_and_compiles_once(write):
     def run(values):
         return randeuler.run_study(

@@ -32,7 +32,7 @@ class _Level:
 def solve_reference(reference: Reference, label: str = "") -> xr.Dataset:
     layout = Layout.of(build(reference.equation))
     scheme, levels = _best_levels(reference, layout, label)
-    stopped_at, fine = np.fmin.reduce([level.outcome.stopped_at for level in levels]), levels[-1]
+    stopped_at, fine = _stopped_at(levels), levels[-1]
     with np.errstate(all="ignore"):
         gradient_norms = layout.gradient_norms(fine.mean - levels[1].mean)
         uncertainty = _uncertainty(*levels)
@@ -46,12 +46,15 @@ def solve_reference(reference: Reference, label: str = "") -> xr.Dataset:
         "t": described(fine.times, "t", "time"),
     }
     counts = {"steps": np.int32(fine.steps), "samples": np.int32(fine.outcome.samples)}
-    settings = {"scheme": scheme, **counts, "stopped_at": float(stopped_at)}
+    settings = {"scheme": scheme, **counts, "stopped_at": stopped_at}
     return labels(reference.equation).assign(variables).assign_attrs(settings)
 
 
 def _best_levels(reference: Reference, layout: Layout, label: str) -> tuple[str, list[_Level]]:
-    """Of the candidate that changes least between the two coarser grids, and reaches the end."""
+    """Of the candidate that changes least between the two coarser grids, and reaches the end.
+
+    If none does, of the one that gets furthest: another may have been merely unstable.
+    """
     doubts: dict[str, float] = {}
     best: list[_Level] = []  # One candidate's levels at a time, since they can be large.
     for name in reference.candidates:
@@ -60,12 +63,21 @@ def _best_levels(reference: Reference, layout: Layout, label: str) -> tuple[str,
         doubts[name] = np.nan_to_num(layout.norms(change).max(), nan=np.inf)
         best = trial if min(doubts, key=doubts.__getitem__) == name else best
         del trial, change
+    stops: dict[str, float] = {}
     for name in (*sorted(doubts, key=doubts.__getitem__), *reference.fallbacks):
         levels, best = best, []
         levels += [_solve(reference, name, f, label) for f in (1, 2, 4)[len(levels) :]]
         if not any(level.outcome.lost for level in levels):
-            break
-    return name, levels
+            return name, levels
+        stops[name] = _stopped_at(levels)
+    if (furthest := max(stops, key=stops.__getitem__)) != name:
+        levels = [_solve(reference, furthest, fineness, label) for fineness in (1, 2, 4)]
+    return furthest, levels
+
+
+def _stopped_at(levels: list[_Level]) -> float:
+    """NaN if all reach the end."""
+    return float(np.fmin.reduce([level.outcome.stopped_at for level in levels]))
 
 
 def _solve(reference: Reference, scheme: str, fineness: int, label: str) -> _Level:
