@@ -73,13 +73,14 @@ def _fields(results: Results, title: str) -> Sheet:
         mean, std, truth = (
             case.solutions[scheme][key].values[-1] for key in ("mean", "std", "truth")
         )
+        alike, miss = (truth, mean) if scheme in _intact(case) else (truth,), mean - truth
         fields = {
-            joined(name, section.place, results.label(case)): (truth, "viridis"),
-            f"{scheme}: mean": (mean, "viridis"),
-            "standard deviation": (std, "magma_r"),
-            f"mean minus {name}": (mean - truth, "RdBu_r"),
+            joined(name, section.place, results.label(case)): (truth, "viridis", alike),
+            f"{scheme}: mean": (mean, "viridis", alike),
+            "standard deviation": (std, "magma_r", (std,)),
+            f"mean minus {name}": (miss, "RdBu_r", (miss, -miss)),
         }
-        for column, (heading, (field, colours)) in enumerate(fields.items()):
+        for column, (heading, (field, colours, spanned)) in enumerate(fields.items()):
             panel = sheet.panels[4 * row + column]
             sheet.label(panel, heading, "x", "y")
             if not np.isfinite(field).all() or (column and scheme not in _intact(case)):
@@ -89,15 +90,17 @@ def _fields(results: Results, title: str) -> Sheet:
                 say(panel, "0: all samples are equal")
                 panel.set_axis_off()
             else:
-                _draw_field(panel, section, field, colours)
+                _draw_field(panel, section, field, colours, spanned)
     return sheet
 
 
-def _draw_field(panel: Axes, section: Section, field: np.ndarray, colours: str) -> None:
+def _draw_field(
+    panel: Axes, section: Section, field: np.ndarray, colours: str, spanned: Sequence[np.ndarray]
+) -> None:
+    """The colours span the values of the `spanned` fields."""
     values, box = section.values(field), panel.get_position()
-    low, high = values.min(), values.max()
-    if colours == "RdBu_r":
-        low, high = -max(-low, high), max(-low, high)
+    scale = np.concatenate([section.values(each) for each in spanned])
+    low, high = np.nanmin(scale), np.nanmax(scale)
     high = high if high > low else low + max(abs(low), 1e-16)
     options: dict[str, Any] = {"shading": "gouraud", "rasterized": True, "vmin": low, "vmax": high}
     image = panel.tripcolor(section.triangles, values, cmap=colours, **options)

@@ -1,6 +1,6 @@
 """The final error against what it cost."""
 
-from randeuler.analysis.results import Results
+from randeuler.analysis.results import CaseResults, Results
 from randeuler.report.figures.log_axes import extent, lg, set_log_axis
 from randeuler.report.figures.looks import look, look_of_method
 from randeuler.report.figures.marks import draw_errors, flag_keys, log_errors
@@ -22,9 +22,7 @@ def work_precision(results: Results) -> Sheet:
             for method, table in case.comparisons.items()
         ]
         keys = flag_keys(row for row in rows if not row.cause.is_lost)
-        if any(
-            (table["error_final"] < case.final_floor).any() for table in case.comparisons.values()
-        ):
+        if _shows_floor(case):
             keys.append(("hidden by the reference's error", {"color": _FLOOR, "linewidth": 6}))
         entries = [(scheme, look(plan, scheme)) for scheme in plan.schemes] + methods + keys
         half = (len(entries) + 1) // 2
@@ -49,6 +47,12 @@ def work_precision(results: Results) -> Sheet:
             say(panel, "diverged or failed")
         set_log_axis(panel, "x", extent(costs))
         set_log_axis(panel, "y", span := extent(errors))
-        if case.comparisons and lg(case.final_floor) > span[0]:
+        if _shows_floor(case):
             panel.axhspan(span[0], float(lg(case.final_floor)), color=_FLOOR, linewidth=0, zorder=0)
     return sheet
+
+
+def _shows_floor(case: CaseResults) -> bool:
+    """Where a SciPy method gets below it. The schemes' rows have their own mark."""
+    errors = (table["error_final"] for table in case.comparisons.values())
+    return any((each < case.final_floor).any() for each in errors)
