@@ -116,6 +116,13 @@ def test_compiled_formulas_match_numpy_with_nan_and_infinity():
         np.testing.assert_allclose(compiled(f, t), expected, 1e-10, 1e-12, err_msg=text)
 
 
+@pytest.mark.parametrize("branches", ["t*t*t, 3*t", "t*3, t*sin(t)", "2*t, 3*sin(t)", "t*t, t/2*t"])
+def test_branches_with_a_common_factor_keep_every_bit(branches):
+    t = np.append(np.random.default_rng(3).uniform(-2, 2, 61), [np.nan, np.inf, 0])
+    expected = np.where(t < 1, *(value(branch, t) for branch in branches.split(",")))
+    np.testing.assert_array_equal(value(f"where(t < 1, {branches})", t), expected)
+
+
 def test_separation_keeps_the_value_and_frees_the_coefficients():
     rng, point = (
         random.Random(3),

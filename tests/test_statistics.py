@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+import skfem
+from skfem.models import laplace, mass
 
 from randeuler.analysis.curves import Row, curve_in_time
 from randeuler.analysis.flags import Cause
@@ -14,6 +16,7 @@ from randeuler.study.load import load_study
 
 from running import RBE, ROOT, changed
 from sawtooth import exact_errors
+from twin import our_paths
 
 STEPS = 2 ** np.arange(4, 14)
 
@@ -29,6 +32,32 @@ def test_moments_pool_exactly_in_any_grouping():
         np.testing.assert_allclose(
             [pooled.mean, pooled.std], scale * np.array([values.mean(0), values.std(0)]), 1e-9
         )
+
+
+@pytest.mark.parametrize("scale", [1e-70, 1, 1e140])
+def test_blocks_pool_to_the_moments_of_the_paths(write, scale):
+    """The exact solution is 0, so that the errors are norms of the paths."""
+    path = write(f"""
+        pde:
+          end_time: 1
+          mesh: {{shape: interval, cells: 6}}
+          source: {scale}*sin(40*t + x)
+          exact: 0
+        schemes: {RBE}
+        steps: [4, 8]
+    """)
+    result = run(Job("run", load_study(path).cases[0], RBE, 8, 1, 77), None)
+    paths = our_paths(path, RBE, 8, 77) / scale
+    basis = skfem.Basis(skfem.MeshLine(np.linspace(0, 1, 7)), skfem.ElementLineP1())
+    squares, gradients = (
+        np.einsum("sni,ij,snj->sn", paths, form.assemble(basis).toarray(), paths)
+        for form in (mass, laplace)
+    )
+    samples = {"": paths, "square_": squares, "energy_": gradients[:, 1:].mean(axis=1)}
+    for prefix, values in samples.items():
+        unit = scale**2 if prefix else scale
+        np.testing.assert_allclose(result[f"{prefix}mean"] / unit, values.mean(0), 1e-11, 1e-17)
+        np.testing.assert_allclose(result[f"{prefix}std"] / unit, values.std(0), 1e-11, 1e-17)
 
 
 @pytest.mark.parametrize("rate", [2, -1000])
