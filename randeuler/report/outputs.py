@@ -9,7 +9,7 @@ from randeuler.analysis.datasets import errors_dataset, reference_dataset, solut
 from randeuler.analysis.results import Results
 from randeuler.report.figures.convergence import convergence, mesh_convergence
 from randeuler.report.figures.history import error_over_time
-from randeuler.report.figures.sheet import Sheet, drawing
+from randeuler.report.figures.sheet import Sheet, drawing, png
 from randeuler.report.figures.solution import solution
 from randeuler.report.figures.sweep import order_sweep
 from randeuler.report.figures.work import work_precision
@@ -51,8 +51,9 @@ def write_output(results: Results, folder: Path, name: str) -> None:
     if name in FIGURES:
         with drawing():
             sheet = FIGURES[name](results)
-            for extension in FORMATS:
-                write_bytes(folder / "figures" / f"{name}.{extension}", sheet.render(extension))
+            pixels, pdf = sheet.pixels(), sheet.pdf()
+        write_bytes(folder / "figures" / f"{name}.png", png(pixels))
+        write_bytes(folder / "figures" / f"{name}.pdf", pdf)
     elif isinstance(content := TABLES[name](results), str):
         write_text(folder / name, content)
     else:

@@ -14,7 +14,9 @@ from typing import Any, TypeVar
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 from matplotlib.lines import Line2D
 
 from randeuler.report.figures.font import font_families
@@ -41,6 +43,7 @@ _STYLE = {
     "text.parse_math": False,
     "text.hinting": "no_hinting",
 }
+_DPI = 160
 _LEFT, _RIGHT, _ABOVE, _BELOW, _LINE = 0.72, 0.2, 0.42, 0.48, 0.155
 #: Characters per inch, a little too few, in a title and in a legend.
 _TITLE_DENSITY, _SMALL_DENSITY = 11, 16
@@ -80,7 +83,7 @@ class Sheet:
             for first in range(0, len(legends), columns)
         ]
         whole_height = 0.28 + 0.18 * title.count("\n") + sum(heights)
-        self.figure = Figure((whole_width, whole_height))
+        self.figure = Figure((whole_width, whole_height), _DPI)
         self.figure.text(0.5, 1 - 0.1 / whole_height, title, ha="center", va="top", size=10.5)
         self.panels: list[Axes] = []
         for index, entries in enumerate(wrapped):
@@ -105,13 +108,21 @@ class Sheet:
             xlabel=x, ylabel=textwrap.shorten(y, 45, placeholder="...") if " " in y else y[:45]
         )
 
-    def render(self, extension: str) -> bytes:
+    def pdf(self) -> bytes:
         """Without a date, so that equal results give equal files."""
-        options: dict[str, Any] = {"metadata": {"CreationDate": None}}
-        if extension == "png":
-            options = {"pil_kwargs": {"compress_level": 2}}
-        self.figure.savefig(buffer := io.BytesIO(), format=extension, dpi=160, **options)
+        self.figure.savefig(buffer := io.BytesIO(), format="pdf", metadata={"CreationDate": None})
         return buffer.getvalue()
+
+    def pixels(self) -> np.ndarray:
+        (canvas := FigureCanvasAgg(self.figure)).draw()
+        return np.asarray(canvas.buffer_rgba())
+
+
+def png(pixels: np.ndarray) -> bytes:
+    """It needs neither `drawing` nor the interpreter lock, so the next figure can go ahead."""
+    options: dict[str, Any] = {"origin": "upper", "pil_kwargs": {"compress_level": 2}}
+    imsave(buffer := io.BytesIO(), pixels, format="png", dpi=_DPI, **options)
+    return buffer.getvalue()
 
 
 def _legend(panel: Axes, entries: Sequence[Entry], corner: tuple[float, float]) -> None:
