@@ -45,6 +45,19 @@ def test_of_three_roots_the_one_that_continues_is_taken(write, space, rate):
     np.testing.assert_allclose(u[1], np.roots([rate / 2, 0, 1 - rate / 2, -0.1]).max(), rtol=1e-9)
 
 
+@pytest.mark.parametrize("power", [1, 3])
+@pytest.mark.parametrize("space", SPACES)
+def test_a_huge_diffusion_leaves_a_field_at_rest(write, space, power):
+    keys = f"diffusion: 1e9, reaction: u^{power}, source: 1.1^{power}, initial: 1.1"
+    np.testing.assert_allclose(uniform_field(write, space, keys, 2), 1.1, rtol=1e-12)
+
+
+@pytest.mark.parametrize("space", SPACES)
+def test_a_huge_diffusion_does_not_stop_newtons_method(write, space):
+    u = uniform_field(write, space, "diffusion: 1e9, reaction: u^3, initial: 2", 1)
+    np.testing.assert_allclose(u[1], 1, rtol=1e-9)
+
+
 def test_two_components_do_not_both_take_the_wrong_root():
     u = randeuler.solve(lambda t, y: 5 * (y - y**3), (0, 0.5), [0.1, 0.1], steps=1).u[0, 1]
     np.testing.assert_allclose(u, np.roots([2.5, 0, -1.5, -0.1]).max(), rtol=1e-12)

@@ -20,14 +20,15 @@ class Terms(Record):
 
 @Kernel
 def combine(terms: Terms) -> None:
+    """The rows of K sum to 0, so it acts on differences. On v, a large K would lose digits."""
     block, stiffness, nonlinear, load = terms.block, terms.stiffness, terms.nonlinear, terms.load
     starts, columns, mass = terms.mass.starts, terms.mass.columns, terms.mass.values
     v, base, residual, h = block.v, block.base, block.residual, block.h[0]
     for row in range(block.free):
-        inertia, force = -base[row], nonlinear[row] - load[row]
+        own, inertia, force = v[row], -base[row], nonlinear[row] - load[row]
         for k in range(starts[row], starts[row + 1]):
             value = v[columns[k]]
-            inertia, force = fma(mass[k], value, inertia), fma(stiffness[k], value, force)
+            inertia, force = fma(mass[k], value, inertia), fma(stiffness[k], value - own, force)
         residual[row] = fma(h, force, inertia)
 
 
