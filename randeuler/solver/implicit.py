@@ -54,12 +54,12 @@ def _affine(task: _Task) -> None:
     v, correction, pending, iterations = block.v, block.correction, block.pending, block.iterations
     for pack in range(block.packs):
         iterations[pack] += pending[pack]
-    intact = finite(correction[0])
+    total = splat(0.0)
     for i in range((block.packs - 1) * block.rows + block.free):
         change = correction[i]
         v[i] -= change
-        intact &= finite(change)
-    for pack in range(block.packs if any_lane(~intact) else 0):
+        total += change
+    for pack in range(block.packs if any_lane(~finite(total)) else 0):
         lost = (pending[pack] > 0) & ~finite(largest_in(correction, block, pack))
         if any_lane(lost):
             singular = largest_in(block.residual, block, pack) < 1e290

@@ -127,12 +127,12 @@ def _find_slope(block: Block, stage: Stage, diagonal: Packs, slope: Packs) -> No
 
 @compiled
 def _accept(block: Block) -> None:
-    u, v, rows = block.u, block.v, block.rows
-    intact = finite(v[0])
+    """A finite sum clears all its terms, and is quicker than a test of each."""
+    u, v, rows, total = block.u, block.v, block.rows, splat(0.0)
     for i in range(block.packs * rows):
         value = u[i] = v[i]
-        intact &= finite(value)
-    for pack in range(block.packs if any_lane(~intact) else 0):
+        total += value
+    for pack in range(block.packs if any_lane(~finite(total)) else 0):
         intact = finite(u[pack * rows])
         for i in range(pack * rows, (pack + 1) * rows):
             intact &= finite(u[i])

@@ -169,13 +169,20 @@ def _correct(chain: _Chain) -> None:
 
 @compiled
 def _substitute(frozen: Frozen, work: Packs, defect: Pack) -> None:
-    """Backwards, correcting v on the way."""
+    """Backwards, correcting v on the way. Rows go in pairs, which halves the waits for `carry`."""
     block, v, inverse, upper = frozen.block, frozen.block.v, frozen.inverse, frozen.upper
     size = scale = carry = splat(0.0)
-    for row in range(block.free - 1, -1, -1):
-        carry = fma(upper[row], carry, inverse[row] * work[row])
-        value = v[row] = v[row] - carry
-        size, scale = _larger(size, carry), _larger(scale, value)
+    for row in range(block.free - 1, 0, -2):
+        own, next_own = inverse[row] * work[row], inverse[row - 1] * work[row - 1]
+        between = fma(upper[row], carry, own)
+        carry = fma(upper[row - 1] * upper[row], carry, fma(upper[row - 1], own, next_own))
+        first, second = v[row] - between, v[row - 1] - carry
+        v[row], v[row - 1] = first, second
+        size, scale = _larger(_larger(size, between), carry), _larger(_larger(scale, first), second)
+    if block.free % 2:
+        carry = fma(upper[0], carry, inverse[0] * work[0])
+        v[0] -= carry
+    # Row 0 may have had no partner, and any NaN has reached it.
     block.sizes[0], block.sizes[1] = largest(size, carry), defect
     block.sizes[2] = largest(scale, v[0])
 
