@@ -52,8 +52,8 @@ def write_output(results: Results, folder: Path, name: str) -> None:
         with drawing():
             sheet = FIGURES[name](results)
             pixels, pdf = sheet.pixels(), sheet.pdf()
-        write_bytes(folder / "figures" / f"{name}.png", png(pixels))
-        write_bytes(folder / "figures" / f"{name}.pdf", pdf)
+        for extension, image in zip(FORMATS, (png(pixels), pdf), strict=True):
+            write_bytes(folder / "figures" / f"{name}.{extension}", image)
     elif isinstance(content := TABLES[name](results), str):
         write_text(folder / name, content)
     else:

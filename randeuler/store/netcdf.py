@@ -3,7 +3,7 @@
 import hashlib
 import json
 import threading
-from collections.abc import Mapping
+from collections.abc import Container, Hashable, Mapping
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -77,9 +77,13 @@ def read_job_file(folder: Path, name: str) -> xr.Dataset:
     return dataset
 
 
+def _is_run(variables: Container[Hashable]) -> bool:
+    return "square_mean" in variables
+
+
 def _dump(dataset: xr.Dataset) -> memoryview:
     """A run needs no encoding, and so is written in a third of the time that xarray takes."""
-    if "square_mean" not in dataset.variables:
+    if not _is_run(dataset.variables):
         encoding = {name: {"_FillValue": None} for name in dataset.coords}
         return dataset.to_netcdf(format="NETCDF3_64BIT", engine="netcdf4", encoding=encoding)
     file = netCDF4.Dataset("run", "w", format="NETCDF3_64BIT_OFFSET", memory=0)
@@ -98,7 +102,7 @@ def _load(path: Path) -> xr.Dataset:
     """A run needs no decoding, and so is read in a third of the time that xarray takes."""
     with netCDF4.Dataset(path) as file:
         file.set_auto_mask(False)
-        if "square_mean" in file.variables:
+        if _is_run(file.variables):
             variables = file.variables.items()
             content = {name: described(v[...], v.dimensions, v.long_name) for name, v in variables}
             return xr.Dataset(content, attrs=file.__dict__)

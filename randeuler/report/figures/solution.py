@@ -73,7 +73,8 @@ def _fields(results: Results, title: str) -> Sheet:
         mean, std, truth = (
             case.solutions[scheme][key].values[-1] for key in ("mean", "std", "truth")
         )
-        alike, miss = (truth, mean) if scheme in _intact(case) else (truth,), mean - truth
+        is_intact, miss = scheme in _intact(case), mean - truth
+        alike = (truth, mean) if is_intact else (truth,)
         fields = {
             joined(name, section.place, results.label(case)): (truth, "viridis", alike),
             f"{scheme}: mean": (mean, "viridis", alike),
@@ -83,7 +84,7 @@ def _fields(results: Results, title: str) -> Sheet:
         for column, (heading, (field, colours, spanned)) in enumerate(fields.items()):
             panel = sheet.panels[4 * row + column]
             sheet.label(panel, heading, "x", "y")
-            if not np.isfinite(field).all() or (column and scheme not in _intact(case)):
+            if not np.isfinite(field).all() or (column and not is_intact):
                 say(panel, "diverged or failed")
                 panel.set_axis_off()
             elif field is std and not std.any():
