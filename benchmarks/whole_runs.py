@@ -54,23 +54,18 @@ def _plain_study_seconds() -> float:
 
 
 def one_and_two_cores() -> tuple[float, float]:
+    """These take turns too, and must give identical errors."""
     with scratch() as folder:
         seeds = list(range(24))
         study = variant("semilinear_heat", folder, steps=[2048], seeds=seeds, samples_per_seed=1000)
-        one, two = (
-            command(
-                [
-                    *SNAKEMAKE,
-                    "--cores",
-                    cores,
-                    "--config",
-                    f"studies={study}",
-                    f"results=on{cores}",
-                ],
-                folder,
-            ).seconds
-            for cores in (1, 2)
-        )
-        errors = (xr.load_dataset(folder / f"on{n}" / study.stem / "errors.nc") for n in (1, 2))
-        xr.testing.assert_identical(*errors)
-    return one, two
+        turns = [(_study_on(1, study), _study_on(2, study)) for _ in range(3)]
+    for (_, errors_on_one), (_, errors_on_two) in turns:
+        xr.testing.assert_identical(errors_on_one, errors_on_two)
+    return median(one[0] for one, _ in turns), median(two[0] for _, two in turns)
+
+
+def _study_on(cores: int, study: Path) -> tuple[float, xr.Dataset]:
+    """Its time from an empty folder, and its errors."""
+    with scratch() as folder:
+        usage = command([*SNAKEMAKE, "--cores", cores, "--config", f"studies={study}"], folder)
+        return usage.seconds, xr.load_dataset(folder / "results" / study.stem / "errors.nc")
