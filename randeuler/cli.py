@@ -13,7 +13,7 @@ from pathlib import Path
 
 from randeuler import bundle
 from randeuler.errors import InputError, RandeulerError, unknown
-from randeuler.solver.progress import was_interrupted
+from randeuler.interrupts import was_interrupted
 from randeuler.store.files import claim, write_bytes
 from randeuler.store.plan import read_plan
 from randeuler.study.jobs import jobs_of

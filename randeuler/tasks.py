@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from randeuler.errors import InputError, RandeulerError, StoreError
-from randeuler.solver.progress import relay_interrupts
+from randeuler.interrupts import relay_interrupts
 from randeuler.store.files import claim, write_text
 from randeuler.store.plan import Plan, read_plan, refuse_newer, write_plan
 from randeuler.study.jobs import Job, jobs_of

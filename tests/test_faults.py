@@ -70,6 +70,35 @@ def test_ctrl_c_stops_a_job_that_would_take_days(write, tmp_path):
     assert not list(tmp_path.glob("results/*/runs/randomized*/*"))
 
 
+INTERRUPTED_SCHEDULER = """
+import signal, sys, time
+from snakemake.executors.local import Executor
+from randeuler.cli import main
+
+def run_job(self, job):
+    Executor.run_job = usual
+    signal.raise_signal(signal.SIGINT)
+    for _ in range({pauses}):
+        time.sleep(0.01)
+    usual(self, job)
+    print("handed out")
+
+usual, Executor.run_job = Executor.run_job, run_job
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.exit(main(["run", "study.yaml", "--cores", "2"]))
+"""
+
+
+@pytest.mark.parametrize("pauses", [0, 6000])
+def test_ctrl_c_lets_a_job_be_handed_out_unless_that_takes_long(pauses, write, tmp_path):
+    write(DECAY)
+    code = INTERRUPTED_SCHEDULER.format(pauses=pauses)
+    output = command([RANDEULER[0], "-c", code], tmp_path, status=130)
+    assert ("handed out" in output) == (pauses == 0)
+    assert "Terminating processes on user request" in output
+    assert "Traceback" not in output
+
+
 def test_a_long_job_shows_progress(monkeypatch, capsys):
     monkeypatch.setattr(progress, "_SECONDS_BETWEEN_MESSAGES", 0)
     progress.Progress("heat, 64 steps").update(0.25)

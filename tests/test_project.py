@@ -25,7 +25,7 @@ PAGES = [
     *sorted(ROOT.glob("docs/*.md")),
 ]
 #: Each may import only those before it.
-LAYERS = "errors limits bundle store formula study native solver problem jobs analysis report api tasks cli".split()
+LAYERS = "errors interrupts limits bundle store formula study native solver problem jobs analysis report api tasks cli".split()
 
 
 def blocks(page, language):
