@@ -21,8 +21,9 @@ from randeuler.report.datasets import (
 from randeuler.report.figures.convergence import convergence, mesh_convergence
 from randeuler.report.figures.history import error_over_time
 from randeuler.report.figures.outputs import outputs
+from randeuler.report.figures.printers import printed
 from randeuler.report.figures.samples import samples
-from randeuler.report.figures.sheet import Sheet, drawing, images
+from randeuler.report.figures.sheet import Sheet, drawing
 from randeuler.report.figures.solution import solution
 from randeuler.report.figures.stability import stability
 from randeuler.report.figures.sweep import order_sweep
@@ -83,7 +84,8 @@ def figure_of(results: Results, name: str) -> Figure:
 def write_output(results: Results, folder: Path, name: str) -> None:
     if name in FIGURES:
         with drawing():
-            files = images(figure_of(results, name), results.plan.title)
+            figure = figure_of(results, name)
+        files = printed(figure, results.plan.title)
         for extension in FORMATS:
             write_bytes(folder / "figures" / f"{name}.{extension}", files[extension])
     elif isinstance(content := TABLES[name](results), str):

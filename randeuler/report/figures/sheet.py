@@ -13,6 +13,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
@@ -169,15 +170,18 @@ class Sheet:
 
 def images(figure: Figure, title: str) -> dict[str, bytes]:
     """By format. Only the PNG has the title, and neither has a date."""
+    for text in FigureCanvasAgg(figure).figure.findobj(Text):
+        provide_letters(text)  # The fonts may have been found by another process.
     width, height = figure.get_size_inches()
     heading = figure.suptitle(plain(title, 0.74 * width, 4), size=10, linespacing=_SPACING)
     if provide_letters(heading):
         heading.set_text(f"{heading.get_text()}\n({_NO_FONT})")
     figure.set_figheight(height + heading.get_window_extent().height / figure.dpi + 0.08)
+    ConstrainedLayoutEngine().execute(figure)
+    figure.set_layout_engine(None)  # Both formats have the panels in the same places.
     figure.savefig(png := io.BytesIO(), format="png", pil_kwargs={"compress_level": 3})
     frame = Bbox.from_bounds(0, 0, width, heading.get_window_extent().y0 / figure.dpi)
     heading.set_text("")
-    figure.set_layout_engine(None)  # The panels stay where they are.
     # Fonts from elsewhere may have outlines that cannot be embedded as TrueType.
     texts = [text for text in figure.findobj(Text) if text.get_text()]
     is_own = all(set(text.get_fontfamily()) <= set(FAMILIES) for text in texts)
