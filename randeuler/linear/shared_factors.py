@@ -84,7 +84,7 @@ class SharedFactors:
             self._wasted, self._factored = np.inf, np.empty(0)
             self._substitute = self._krylov = None
             return
-        if is_rough:
+        if is_rough and self._pattern.groups.count > 1:
             v = self._block.v[0, : self._block.free, np.argmax(self._block.pending[0])]
             values = without_weak_coupling(self._pattern, values, v)
         if not np.array_equal(values, self._factored):
