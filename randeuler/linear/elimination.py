@@ -90,9 +90,22 @@ def eliminate(shape: Triangles, factors: Any, row: Any) -> Pack:
 
 @compiled
 def substitute(shape: Triangles, factors: Any, right: Any, x: Any) -> None:
-    """`x` may be `right`. A row takes the newest unknown last, since it has to wait for it."""
-    columns, lower, upper = shape.columns, shape.lower, shape.upper
+    """`x` may be `right`.
+
+    Most rows wait for the unknown just found. They take it last, and not by way of memory.
+    """
+    columns, lower, upper, newest = shape.columns, shape.lower, shape.upper, like(x, 0)
     for i in range(shape.size):
-        x[i] = less_row(right[i], factors, columns, x, lower[i], lower[i + 1], 1)
+        first, end = lower[i], lower[i + 1]
+        if first < end and columns[end - 1] == i - 1:
+            rest = less_row(right[i], factors, columns, x, first, end - 1, 1)
+            newest = x[i] = less(rest, factors[end - 1], newest)
+        else:
+            newest = x[i] = less_row(right[i], factors, columns, x, first, end, 1)
     for i in range(shape.size - 1, -1, -1):
-        x[i] = less_row(x[i], factors, columns, x, upper[i + 1] - 1, upper[i] - 1, -1) * factors[i]
+        first, last = upper[i], upper[i + 1] - 1
+        if first <= last and columns[first] == i + 1:
+            rest = less_row(x[i], factors, columns, x, last, first, -1)
+            newest = x[i] = less(rest, factors[first], newest) * factors[i]
+        else:
+            newest = x[i] = less_row(x[i], factors, columns, x, last, first - 1, -1) * factors[i]

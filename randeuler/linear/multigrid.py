@@ -27,7 +27,7 @@ from randeuler.linear.singles import (
     weights,
     widen,
 )
-from randeuler.linear.sparse import Matrix, Rows, pattern_of
+from randeuler.linear.sparse import Matrix, Rows, pattern_of, row_times
 from randeuler.native.kernels import Call, Kernel, compiled, packs
 from randeuler.native.lanes import Floats, Pack, Packs, fma, largest, splat, where
 from randeuler.native.records import Record
@@ -73,13 +73,12 @@ class Multigrid(Record):
     scale: Packs
     definite: Packs  # 0 where some level has a negative pivot, and else 1
     cancellation: Packs  # the largest ratio of an entry to its row's pivot, on the last level
-    fine_row: Packs  # 0 between uses
-    coarse_row: Packs
+    row: Packs  # of P^T A, and 0 between uses
 
     @staticmethod
     def of(template: Any, entries: np.ndarray, interpolations: Sequence[Any]) -> "Multigrid":
         levels, transfers = [_Level.of(template, entries)], []
-        rows = packs(2, template.shape[0])
+        row = packs(template.shape[0])
         for interpolation in interpolations:
             # Rounded now, so that the cycle and the coarse matrices have the same weights.
             rounded = sparse.csr_array(interpolation, dtype=np.float32).astype(float)
@@ -91,7 +90,7 @@ class Multigrid(Record):
             shared = weights(-up.values), weights(-down.values)
             transfers.append(_Transfer(up, down, *shared, Rows.of(halfway)))
             levels.append(_Level.of(template, packs(template.nnz)))
-        return Multigrid(levels, transfers, len(transfers), np.zeros(1), *packs(3, 1), *rows)
+        return Multigrid(levels, transfers, len(transfers), np.zeros(1), *packs(3, 1), row)
 
     def preconditioner(self, vector: np.ndarray, image: np.ndarray) -> Call:
         return cycle(_Cycle(self, vector, image))
@@ -147,29 +146,22 @@ def _raise_diagonal(level: _Level, share: float, scale: Pack) -> None:
 
 @compiled
 def _coarsen(grid: Multigrid, fine: _Level, transfer: _Transfer, coarse: _Level) -> None:
-    """Row by row, so that P^T A is never stored."""
-    up, down, halfway, wide, short = (
-        transfer.up,
-        transfer.down,
-        transfer.halfway,
-        grid.fine_row,
-        grid.coarse_row,
-    )
+    """Row by row, so that P^T A is never stored.
+
+    The product with P runs over zeros too. That is faster than to scatter into a short row, where
+    each sum waits in memory for the one before it.
+    """
+    down, halfway, wide, matrix = transfer.down, transfer.halfway, grid.row, coarse.matrix
     starts, columns, entries = fine.matrix.starts, fine.matrix.columns, fine.entries
-    up_starts, up_columns, up_values = up.starts, up.columns, up.values
     for row in range(down.rows):
         for k in range(down.starts[row], down.starts[row + 1]):
             i, weight = down.columns[k], splat(down.values[k])
             for j in range(starts[i], starts[i + 1]):
                 wide[columns[j]] = fma(weight, entries[j], wide[columns[j]])
+        for k in range(matrix.starts[row], matrix.starts[row + 1]):
+            coarse.entries[k] = row_times(down, matrix.columns[k], wide)
         for k in range(halfway.starts[row], halfway.starts[row + 1]):
-            i = halfway.columns[k]
-            value, wide[i] = wide[i], 0.0
-            for j in range(up_starts[i], up_starts[i + 1]):
-                short[up_columns[j]] = fma(up_values[j], value, short[up_columns[j]])
-        for k in range(coarse.matrix.starts[row], coarse.matrix.starts[row + 1]):
-            i = coarse.matrix.columns[k]
-            coarse.entries[k], short[i] = short[i], 0.0
+            wide[halfway.columns[k]] = 0.0
 
 
 @dataclass(frozen=True, eq=False)
