@@ -14,6 +14,8 @@ from randeuler.model.study import Reference
 from randeuler.native import LANES
 
 _MOST_PARTS = 256
+#: A part is cut to about this length at least. To schedule, store and pool one takes some 0.06 s.
+_LEAST_SECONDS = 2.5
 #: The cost of a step that does not grow with the samples of a block.
 _STEP_SECONDS = 1.5e-7
 #: A block of true paths has at most so many samples, and so many values unless it is one pack.
@@ -38,7 +40,7 @@ def march_seconds(equation: Equation, tableau: Tableau, steps: int, samples: int
 def parts(samples: int, seconds: float, unit: int = LANES) -> list[range]:
     """Of whole units. Both their number and their length grow like the root of the work."""
     units = -(-samples // unit)
-    count = min(units, _MOST_PARTS, math.ceil(seconds / max(1.0, math.sqrt(seconds) / 3)))
+    count = min(units, _MOST_PARTS, math.ceil(seconds / max(_LEAST_SECONDS, math.sqrt(seconds) / 3)))
     cuts = [min(samples, unit * (units * index // count)) for index in range(count + 1)]
     return [range(*ends) for ends in pairwise(cuts)]
 
