@@ -21,10 +21,10 @@ from randeuler.linear.coarsening import interpolations, is_stiff
 from randeuler.linear.krylov import Goal, Krylov, bicgstab, conjugate_gradients
 from randeuler.linear.shared_factors import SharedFactors, mean_entries
 from randeuler.linear.sparse import Pattern
-from randeuler.native.kernels import Call
+from randeuler.linear.unattended import RENEWAL_COST, Method, State, Steps
+from randeuler.native.kernels import Kernel, callback, routine
+from randeuler.native.records import Cell
 
-#: New interpolations, in cycles.
-_RENEWAL_COST = 100
 #: The cycles of a solve with interpolations that fit.
 _USUAL_COUNT = 5
 #: The sturdier smoother raises each diagonal entry to this share of its row's other entries.
@@ -42,7 +42,10 @@ _CANCELLED = 1e5
 
 
 class Iterations:
-    """`patience` is the number of cycles beyond which a factorization is the better way."""
+    """The decisions that the kernels of `unattended.py` ask for.
+
+    `patience` is the number of cycles beyond which a factorization is the better way.
+    """
 
     def __init__(
         self,
@@ -58,60 +61,60 @@ class Iterations:
         self._reserve, self._entries, self._patience = reserve, reserve.entries, patience
         for kernel in (multigrid.prepare, multigrid.cycle, conjugate_gradients, bicgstab):
             kernel.load()  # Now, since the time of a step must not include compilation.
-        #: Those that have not failed since the last renewal, each with its smoother's dominance.
-        self._methods: list[tuple[Call, float]] = []
+        #: Those that have not failed since the last renewal. The first is in use.
+        self._methods: list[Method] = []
         self._usual, self._transfers = usual, list[Any]()
         self._built_from = np.empty(0)
+        self._state = State(Cell(), *np.zeros((4, 1)))
+        # Under a huge diffusion between walls, the cycle loses the mean's correction and misleads
+        # Newton's method. An affine equation's one solve loses as much with factors.
+        self._most_cancellation = np.inf if goal.is_final else _CANCELLED
         self.reset()
 
+    def steps(self) -> Steps:
+        decisions = (routine([callback(each)]) for each in (self._choose, self._mend, self._rescue))
+        return Steps(self._block, self._state, self._most_cancellation, *decisions)
+
     def reset(self) -> None:
-        self._wasted, self._fresh_count, self._failures = np.inf, 0, 0
-        self._is_factorized, self._shares = False, self._may_share
-        self._tries_usual, self._has_usual, self._has_swept = True, False, False
+        state = self._state
+        state.iterates[0] = state.has_swept[0] = state.fresh_count[0] = self._failures = 0
+        state.wasted[0], self._is_factorized, self._shares = np.inf, False, self._may_share
+        self._tries_usual, self._has_usual = True, False
         self._reserve.reset()
 
-    def factor(self) -> None:
-        self._has_swept = False
+    def _choose(self) -> None:
+        self._state.iterates[0] = False
         self._shares = self._shares and self._reserve.applications <= _QUICK and self._are_alike()
         self._is_factorized = self._shares or self._failures >= _FAILURES
         if self._is_factorized:
             self._reserve.renew_if_worn()
             return
-        if self._wasted > _RENEWAL_COST:
+        if self._state.wasted[0] > RENEWAL_COST:
             self._renew()
         self._block.orientation[:] = 1
-        if not self._methods:
-            return
-        self._prepare_smoothers()
-        if self._misleads_newton():
-            self._failures, self._is_factorized = _FAILURES, True
-            self._reserve.renew()
+        self._take_first_method()
+
+    def _mend(self) -> None:
+        self._steady_the_smoothers()
+        if (self._grid.cancellation[self._block.pending > 0] > self._most_cancellation).any():
+            self._factorize(_FAILURES)
         else:
             self._settle_doubts(self._grid.definite[0] == 0)
 
-    def solve(self, follows: bool = False) -> None:
-        orientation = self._block.orientation
-        if not self._is_factorized and not self._iterate(follows):
-            self._failures, self._wasted, self._is_factorized = self._failures + 1, np.inf, True
-            own = orientation.copy()
-            self._reserve.renew()
+    def _rescue(self) -> None:
+        if self._state.iterates[0] and not self._recover():
+            orientation, own = self._block.orientation, self._block.orientation.copy()
+            self._factorize(1)
             orientation[own <= 0] = own[own <= 0]
         if self._is_factorized:
             self._reserve.iterate()
+        elif not self._methods:
+            self._block.correction[:] = np.nan
 
-    def solve_if_definite(self) -> None:
-        """For sweeps, which look at the orientation only before they start."""
-        self.solve(self._has_swept)
-        self._has_swept = True
-        self._block.correction[0, :, self._block.orientation[0] <= 0] = np.nan
-
-    def _misleads_newton(self) -> bool:
-        """As under a huge diffusion between walls, where the cycle loses the mean's correction.
-
-        An affine equation's one solve loses as much with factors.
-        """
-        cancellation = self._grid.cancellation[self._block.pending > 0]
-        return not self._goal.is_final and bool((cancellation > _CANCELLED).any())
+    def _factorize(self, failures: int) -> None:
+        self._state.iterates[0], self._state.wasted[0] = False, np.inf
+        self._failures, self._is_factorized = self._failures + failures, True
+        self._reserve.renew()
 
     def _are_alike(self) -> bool:
         """Judged by some of the rows. A mistake only costs time."""
@@ -132,9 +135,9 @@ class Iterations:
             self._built_from = values
             self._build(interpolations(matrix, self._pattern.fields))
         if (abs(matrix - matrix.T).sum(axis=1) <= _SKEW * abs(matrix.diagonal())).all():
-            self._methods = [(conjugate_gradients(self._krylov), 0.0)]
-        self._methods += [(bicgstab(self._krylov), share) for share in (0.0, _DOMINANCE)]
-        self._wasted, self._fresh_count = 0, _USUAL_COUNT * self._has_usual
+            self._methods = [self._method(conjugate_gradients, 0.0)]
+        self._methods += [self._method(bicgstab, share) for share in (0.0, _DOMINANCE)]
+        self._state.wasted[0], self._state.fresh_count[0] = 0, _USUAL_COUNT * self._has_usual
 
     def _build(self, transfers: list[Any]) -> None:
         if transfers is not self._transfers:
@@ -143,42 +146,45 @@ class Iterations:
             parts = self._pattern.rows, self._entries, self._goal, self._grid.preconditioner
             self._krylov = Krylov.of(self._block, *parts, self._patience)
 
-    def _prepare_smoothers(self) -> None:
+    def _method(self, kernel: Kernel[Krylov], dominance: float) -> Method:
+        calls = routine([self._prepare]), routine([kernel(self._krylov)])
+        return Method(self._grid, self._krylov, *calls, dominance)
+
+    def _take_first_method(self) -> None:
+        self._state.iterates[0] = bool(self._methods)
+        if self._methods:
+            self._state.method.put(self._methods[0])
+
+    def _steady_the_smoothers(self) -> None:
         """Negative pivots that a raised diagonal cures are the smoother's, and not the matrix's."""
-        grid = self._grid
-        grid.dominance[0] = self._methods[0][1]
-        self._prepare()
-        if not grid.dominance[0] and (self._block.pending > grid.definite).any():
-            grid.dominance[0] = _DOMINANCE
+        if not self._grid.dominance[0] and (self._block.pending > self._grid.definite).any():
+            self._grid.dominance[0] = _DOMINANCE
             self._prepare()
 
-    def _iterate(self, follows: bool = False) -> bool:
-        """Whether every lane is solved, or has no finite matrix and gets NaN."""
-        if not self._methods:
-            self._block.correction[:] = np.nan
+    def _recover(self) -> bool:
+        """After an iteration. Whether each lane gets solved, or NaN for lack of a finite matrix."""
+        unsolved = self._krylov.unsolved[0]
+        self._settle_doubts(self._krylov.indefinite[0] > 0)
+        if not unsolved.any():
             return True
-        krylov = self._krylov
-        krylov.follows[0] = follows
-        self._methods[0][0]()
-        self._settle_doubts(krylov.indefinite[0] > 0)
-        if krylov.unsolved.any():
-            broken = ~np.isfinite(self._entries[:-1]).all(axis=0)
-            if krylov.unsolved[0, self._block.orientation[0] <= 0].any():
-                return False  # An indefinite matrix is no fault of the method.
-            if krylov.unsolved[0, ~broken].any():
-                if self._has_usual:
-                    self._renew()
-                else:
-                    self._methods.pop(0)
-                if not self._methods:
-                    return False
-                self._prepare_smoothers()
-                return self._iterate()
+        if unsolved[self._block.orientation[0] <= 0].any():
+            return False  # An indefinite matrix is no fault of the method.
+        broken = ~np.isfinite(self._entries[:-1]).all(axis=0)
+        if not unsolved[~broken].any():
             self._block.correction[0, :, broken] = np.nan
-        count = int(krylov.applications[0])
-        self._fresh_count = self._fresh_count or count
-        self._wasted += max(count - 1.5 * self._fresh_count, 0)
-        return True
+            return True
+        if self._has_usual:
+            self._renew()
+        else:
+            self._methods.pop(0)
+        self._take_first_method()
+        if not self._methods:
+            return False
+        self._grid.dominance[0], self._krylov.follows[0] = self._methods[0].dominance, False
+        self._prepare()
+        self._steady_the_smoothers()
+        self._methods[0].iterate()
+        return self._recover()
 
     def _settle_doubts(self, lanes: np.ndarray) -> None:
         """An affine equation has one root, so its orientation does not matter."""
@@ -189,3 +195,5 @@ class Iterations:
             signs = [self._reserve.orientation_of(int(lane)) for lane in np.flatnonzero(lanes)]
             self._block.orientation[0, lanes] = signs
             self._failures += min(signs) > 0
+            if self._failures >= _FAILURES:
+                self._state.wasted[0] = np.inf  # So that the next matrix is chosen for.

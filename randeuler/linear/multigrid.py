@@ -90,7 +90,8 @@ class Multigrid(Record):
             shared = weights(-up.values), weights(-down.values)
             transfers.append(_Transfer(up, down, *shared, Rows.of(halfway)))
             levels.append(_Level.of(template, packs(template.nnz)))
-        return Multigrid(levels, transfers, len(transfers), np.zeros(1), *packs(3, 1), row)
+        verdicts = packs(1), packs(1), packs(1)
+        return Multigrid(levels, transfers, len(transfers), np.zeros(1), *verdicts, row)
 
     def preconditioner(self, vector: np.ndarray, image: np.ndarray) -> Call:
         return cycle(_Cycle(self, vector, image))

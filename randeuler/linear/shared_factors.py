@@ -12,7 +12,8 @@ import numpy as np
 from randeuler.linear.block import Block
 from randeuler.linear.krylov import Goal, Krylov, bicgstab
 from randeuler.linear.sparse import Pattern, solve, solve_system
-from randeuler.native.kernels import Call, packs
+from randeuler.native.kernels import Routine, callback, packs, relay, routine
+from randeuler.native.records import Cell
 
 #: The most applications of the factors in one solve.
 _PATIENCE = 300
@@ -60,8 +61,11 @@ class SharedFactors:
         self.cost = 50 + int(block.free**0.5)
         self._block, self._pattern, self._goal = block, pattern, goal
         self._factored, self._orientation = np.empty(0), 1
-        self._substitute: Call | None = None
+        self._substitution = Cell[Routine]()
         self._krylov: Krylov | None = None
+        #: The call that applies the latest factors, and gives NaN if there are none.
+        self.substitute = relay(self._substitution)
+        self._forget_factors()
         for kernel in (solve_system, bicgstab):
             kernel.load()  # Now, since the time of a step must not include compilation.
         self.reset()
@@ -82,7 +86,7 @@ class SharedFactors:
         values = mean_entries(self._block, self.entries)
         if values is None:
             self._wasted, self._factored = np.inf, np.empty(0)
-            self._substitute = self._krylov = None
+            self._forget_factors()
             return
         if is_rough and self._pattern.groups.count > 1:
             v = self._block.v[0, : self._block.free, np.argmax(self._block.pending[0])]
@@ -97,20 +101,18 @@ class SharedFactors:
         return factors.orientation if factors else 0
 
     def _factorize(self, values: np.ndarray) -> None:
-        self._factored, self._substitute, self._krylov = values, None, None
-        self._orientation = 1
+        self._forget_factors()
+        self._factored, self._orientation = values, 1
         if factors := self._pattern.factors(values):
             block, self._orientation = self._block, factors.orientation
             apply = partial(solve, factors, block)
-            self._substitute = apply(block.residual, block.correction)
+            self._substitution.put(routine([apply(block.residual, block.correction)]))
             parts = self._pattern.rows, self.entries, self._goal, apply, _PATIENCE
             self._krylov = Krylov.of(block, *parts)
 
-    def substitute(self) -> None:
-        if self._substitute:
-            self._substitute()
-        else:
-            self._block.correction[:] = np.nan
+    def _forget_factors(self) -> None:
+        self._substitution.put(routine([callback(partial(self._block.correction.fill, np.nan))]))
+        self._krylov = None
 
     def iterate(self) -> None:
         unsolved = self._block.pending

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from randeuler.linear import sparse, tridiagonal
+from randeuler.linear import sparse, tridiagonal, unattended
 from randeuler.linear.band import BandShape, band_solver
 from randeuler.linear.block import FIELD_TOLERANCE, TOLERANCE, Block, LinearSolver
 from randeuler.linear.coarsening import interpolations
@@ -118,13 +118,12 @@ class Structure:
 
     def _mesh_solver(self, block: Block, affine: bool, steady: bool) -> LinearSolver:
         shared = SharedFactors(block, self.pattern, self._goal(affine, FIELD_TOLERANCE))
-        substitute = callback(shared.substitute)
         solver = LinearSolver(
             shared.entries,
             factor=callback(shared.renew if steady else shared.renew_if_worn),
-            solve=substitute if steady else callback(shared.iterate),
+            solve=shared.substitute if steady else callback(shared.iterate),
             freeze=callback(partial(shared.renew, is_rough=True)),
-            sweeps=partial(sweeps, solve=substitute),
+            sweeps=partial(sweeps, solve=shared.substitute),
             freeze_cost=shared.cost,
             reset=shared.reset,
         )
@@ -134,9 +133,10 @@ class Structure:
         may_share = affine and not self._is_solid
         usual = (lambda: self._usual_interpolations) if self.laplacian else None
         iterations = Iterations(block, self.pattern, goal, shared, patience, may_share, usual)
-        factor, solve = callback(iterations.factor), callback(iterations.solve)
+        steps = iterations.steps()
+        factor, solve = unattended.factor(steps), unattended.solve(steps)
         solver = replace(solver, factor=factor, solve=solve, reset=iterations.reset)
-        own = partial(sweeps, solve=callback(iterations.solve_if_definite))
+        own = partial(sweeps, solve=unattended.solve_if_definite(steps))
         if not self._is_solid:
             return replace(solver, own_sweeps=own)
         # A new Jacobian costs less than the sweeps that an old one wastes: renew it in each stage.

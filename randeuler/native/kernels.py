@@ -19,13 +19,12 @@ from randeuler.native import LANES
 from randeuler.native.cache import cache_folder
 from randeuler.native.lanes import Integers, declared
 from randeuler.native.numba_internals import NO_RUNTIME, NO_WRAPPERS, caching_in, compiler_lock
-from randeuler.native.records import Record, numba_type
+from randeuler.native.records import AnyRecord, Cell, Record, numba_type
 
 _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 _OPTIONS = {"error_model": "numpy", **NO_RUNTIME}
 _raised = threading.local()
 
-AnyRecord = TypeVar("AnyRecord", bound=Record)
 AnyFunction = TypeVar("AnyFunction", bound=Callable[..., Any])
 
 
@@ -104,6 +103,10 @@ class Routine(Record):
     length: int
     words: Integers
 
+    def __call__(self) -> None:
+        for call in vars(self)["calls"]:
+            call()
+
 
 def routine(calls: Sequence[Call]) -> Routine:
     words = np.array([(call.function, call.argument) for call in calls], dtype=np.int64)
@@ -126,6 +129,21 @@ def _invoke(typing: Any, function: Any, argument: Any) -> Any:
 def run(calls: Routine) -> None:
     for index in range(calls.length):
         _invoke(calls.words[2 * index], calls.words[2 * index + 1])
+
+
+@dataclass(frozen=True, eq=False)
+class _Relay(Record):
+    calls: Cell[Routine]
+
+
+@Kernel
+def _relay(relay: _Relay) -> None:
+    run(relay.calls[0])
+
+
+def relay(calls: Cell[Routine]) -> Call:
+    """Runs whatever the cell holds by then."""
+    return _relay(_Relay(calls))
 
 
 @intrinsic

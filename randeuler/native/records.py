@@ -7,7 +7,7 @@ nanoseconds. It also gives every kernel the same C signature, so that any can ca
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields
 from functools import cache, cached_property
-from typing import Any, cast, get_args, get_origin, get_type_hints
+from typing import Any, Generic, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 from numba import types
@@ -48,10 +48,10 @@ def _load_member(context: Any, builder: Any, record: _RecordType, value: Any, na
 
 @cache
 def numba_type(annotation: Any) -> Any:
-    """The type that kernels see for a field: a number, a pointer, a record or a list of records."""
+    """The type that kernels see for a field: a number, a pointer, a record, or some records."""
     if annotation in _NUMBERS:
         return _NUMBERS[annotation]
-    if get_origin(annotation) is Sequence:
+    if get_origin(annotation) in (Sequence, Cell):
         return PointerType(numba_type(get_args(annotation)[0]))
     if get_origin(annotation):
         return get_args(annotation)[1]
@@ -76,7 +76,7 @@ class Record:
             value = getattr(self, name)
             if isinstance(kind, types.Number):
                 words.view(kind.name)[position] = value
-            elif isinstance(value, Record):
+            elif isinstance(value, Record | Cell):
                 words[position] = value.address
             elif isinstance(value, np.ndarray):
                 item = _ITEMS.get(kind.item.name, np.dtype(float))
@@ -87,3 +87,23 @@ class Record:
                 memory.append(np.array([record.address for record in value], dtype=np.int64))
                 words[position] = memory[-1].ctypes.data
         return memory
+
+
+AnyRecord = TypeVar("AnyRecord", bound=Record)
+
+
+class Cell(Generic[AnyRecord]):
+    """A field for one record that Python may exchange. Kernels read it as `cell[0]`.
+
+    A callback may exchange it too, unless the kernel that it interrupts still uses the old one.
+    """
+
+    def __init__(self) -> None:
+        self._word = np.zeros(1, np.int64)
+        self.address = int(self._word.ctypes.data)
+
+    def __getitem__(self, index: int) -> AnyRecord:
+        return self._record
+
+    def put(self, record: AnyRecord) -> None:
+        self._word[0], self._record = record.address, record

@@ -40,7 +40,9 @@ def march_seconds(equation: Equation, tableau: Tableau, steps: int, samples: int
 def parts(samples: int, seconds: float, unit: int = LANES) -> list[range]:
     """Of whole units. Both their number and their length grow like the root of the work."""
     units = -(-samples // unit)
-    count = min(units, _MOST_PARTS, math.ceil(seconds / max(_LEAST_SECONDS, math.sqrt(seconds) / 3)))
+    count = min(
+        units, _MOST_PARTS, math.ceil(seconds / max(_LEAST_SECONDS, math.sqrt(seconds) / 3))
+    )
     cuts = [min(samples, unit * (units * index // count)) for index in range(count + 1)]
     return [range(*ends) for ends in pairwise(cuts)]
 

@@ -1,5 +1,7 @@
 """Multigrid against its plain twin, and the iterations against known solutions."""
 
+import sys
+
 import numpy as np
 import pytest
 import scipy.sparse as sparse
@@ -129,6 +131,37 @@ def test_like_lanes_share_factors_while_that_is_quick(monkeypatch):
     for _ in range(2):
         assert lanes.misses([plane.diffusion(lambda x: 1 + 9 * x[0])]).max() < 1e-8
     assert built
+
+
+def test_the_usual_step_does_not_call_python(no_factors):
+    solid, called = mesh(*SPACES["P1"]), set()
+    lanes = Lanes(solid.pattern, 3)
+    lanes.misses([solid.mass + solid.laplacian])
+    sys.setprofile(lambda frame, *_: called.add(frame.f_globals["__name__"]))
+    try:
+        misses = lanes.misses([solid.mass + 2 * solid.laplacian])
+    finally:
+        sys.setprofile(None)
+    assert misses.max() < 1e-8
+    assert "randeuler.native.kernels" in called and iterative.__name__ not in called
+
+
+def test_a_jacobian_that_wears_out_at_once_is_seldom_factorized(write, monkeypatch):
+    made, factors = [], Pattern.factors
+    monkeypatch.setattr(Pattern, "factors", lambda *a: made.append(1) or factors(*a))
+    path = write("""
+        pde:
+          end_time: 1
+          mesh: {shape: rectangle, cells: 24}
+          diffusion: 1 + 0.5*sin(40*t)*x
+          reaction: u^3
+          source: 10
+          initial: 0
+        schemes: [randomized_backward_euler]
+        steps: [256]
+    """)
+    our_paths(path, "randomized_backward_euler", 256, 8)
+    assert 0 < len(made) <= 8
 
 
 def test_what_the_iterations_leave_is_factorized(monkeypatch):
