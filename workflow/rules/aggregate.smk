@@ -1,4 +1,5 @@
 # These are light, so they stay off the cluster. Run in one process, they pool the runs only once.
+# Their priorities are above those of solving, so that one study's results do not wait for another.
 
 
 rule errors:
@@ -29,6 +30,7 @@ rule document:
     wildcard_constraints:
         study=STUDY,
         name=any_of(TABLES - CAPTIONS.keys()),
+    priority: 2
     retries: 0
     localrule: True
     run:
@@ -52,6 +54,7 @@ rule table:
     wildcard_constraints:
         study=STUDY,
         name=any_of(TABLES & CAPTIONS.keys()),
+    priority: 2
     retries: 0
     localrule: True
     params:
@@ -77,6 +80,7 @@ rule figure:
     wildcard_constraints:
         study=STUDY,
         name=any_of(FIGURES),
+    priority: slow_figures_first
     retries: 0
     localrule: True
     params:

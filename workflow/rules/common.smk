@@ -38,6 +38,11 @@ def urgency(wildcards):
     return SESSION.urgency(wildcards.study, wildcards.target)
 
 
+def slow_figures_first(wildcards):
+    """Those with many panels would otherwise be left to one core at the end."""
+    return 4 if wildcards.name in ("solution", "samples") else 3
+
+
 def megabytes(wildcards, attempt):
     return batch_of(wildcards).megabytes * 2 ** (attempt - 1)
 

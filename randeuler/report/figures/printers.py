@@ -72,11 +72,11 @@ class _Printer:
 
 @atexit.register
 def dismiss() -> None:
-    printers = [_idle.get() for _ in range(_idle.qsize())]
-    for printer in printers:
-        printer.pipe.close()
-    for printer in printers:
+    while not _idle.empty():
+        printer = _idle.get()
+        printer.process.terminate()
         printer.process.wait()
+        printer.pipe.close()
 
 
 def _serve(pipe: Connection) -> None:
