@@ -59,8 +59,6 @@ class Iterations:
     ) -> None:
         self._block, self._pattern, self._goal, self._may_share = block, pattern, goal, may_share
         self._reserve, self._entries, self._patience = reserve, reserve.entries, patience
-        for kernel in (multigrid.prepare, multigrid.cycle, conjugate_gradients, bicgstab):
-            kernel.load()  # Now, since the time of a step must not include compilation.
         #: Those that have not failed since the last renewal. The first is in use.
         self._methods: list[Method] = []
         self._usual, self._transfers = usual, list[Any]()

@@ -18,7 +18,7 @@ from randeuler.linear.elimination import Triangles, eliminate, substitute
 from randeuler.linear.krylov import Goal, Krylov, bicgstab
 from randeuler.linear.residual import sweeps
 from randeuler.linear.shared_factors import solve_alone
-from randeuler.linear.sparse import Pattern, Rows, indices, positions, solve_system
+from randeuler.linear.sparse import Pattern, Rows, indices, positions
 from randeuler.native.kernels import Call, Kernel, Routine, callback, compiled, packs, routine, run
 from randeuler.native.lanes import (
     Indices,
@@ -113,7 +113,6 @@ def network_solver(block: Block, pattern: Pattern, goal: Goal, steady: bool) -> 
             hides_negatives = sign > 0 and block.orientation[0, lane] <= 0
             block.orientation[0, lane] = 0 if hides_negatives else sign
 
-    solve_system.load()
     calls = routine(iterate), routine([callback(pivot)])
     state = memory, krylov.unsolved, packs(block.free)
     network = _Network(block, pattern.rows, entries, exact, incomplete, *calls, *state)

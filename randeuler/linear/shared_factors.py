@@ -11,7 +11,7 @@ import numpy as np
 
 from randeuler.linear.block import Block
 from randeuler.linear.krylov import Goal, Krylov, bicgstab
-from randeuler.linear.sparse import Pattern, solve, solve_system
+from randeuler.linear.sparse import Pattern, solve
 from randeuler.native.kernels import Routine, callback, packs, relay, routine
 from randeuler.native.records import Cell
 
@@ -66,8 +66,6 @@ class SharedFactors:
         #: The call that applies the latest factors, and gives NaN if there are none.
         self.substitute = relay(self._substitution)
         self._forget_factors()
-        for kernel in (solve_system, bicgstab):
-            kernel.load()  # Now, since the time of a step must not include compilation.
         self.reset()
 
     def reset(self) -> None:

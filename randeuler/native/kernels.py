@@ -23,7 +23,7 @@ from randeuler.native.records import AnyRecord, Cell, Record, numba_type
 
 _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 _OPTIONS = {"error_model": "numpy", **NO_RUNTIME}
-_raised = threading.local()
+_raised, _loading = threading.local(), threading.local()
 
 AnyFunction = TypeVar("AnyFunction", bound=Callable[..., Any])
 
@@ -51,13 +51,16 @@ class Kernel(Generic[AnyRecord]):
         self._compiled: Any = None
 
     def __call__(self, record: AnyRecord) -> Call:
-        self.load()
-        return Call(self._compiled.address, record.address, record)
-
-    def load(self) -> None:
         if self._compiled is None:
+            began = time.thread_time()
             with compiler_lock:
                 self._compiled = self._compiled or self._compile()
+            _loading.seconds = loading_seconds() + time.thread_time() - began
+        return Call(self._compiled.address, record.address, record)
+
+    def when_needed(self, record: AnyRecord) -> Call:
+        """By way of Python, so that a run which never gets there does not compile it."""
+        return callback(lambda: self(record)())
 
     def _compile(self) -> Any:
         signature = types.void(numba_type(next(iter(get_type_hints(self._function).values()))))
@@ -69,6 +72,11 @@ class Kernel(Generic[AnyRecord]):
         except Exception:  # A damaged, full or read-only cache costs time, and nothing else.
             shutil.rmtree(folder, ignore_errors=True)
             return numba.cfunc(signature, **_OPTIONS)(self._function)
+
+
+def loading_seconds() -> float:
+    """The processor time that this thread has spent on compiling kernels and on loading them."""
+    return getattr(_loading, "seconds", 0.0)
 
 
 def compiled(function: AnyFunction) -> AnyFunction:

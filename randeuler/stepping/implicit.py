@@ -8,7 +8,7 @@ followed around any folds. Then other roots are sought. A lane that is still uns
 from dataclasses import dataclass
 
 from randeuler.linear.block import NOT_FINITE, UNSOLVED
-from randeuler.native.kernels import Call, Kernel, compiled, run
+from randeuler.native.kernels import Call, Kernel, Routine, compiled, routine, run
 from randeuler.native.lanes import (
     Mask,
     any_lane,
@@ -36,12 +36,21 @@ class _Task(Record):
     equation: Equation
 
 
+@dataclass(frozen=True, eq=False)
+class _Attempt(Record):
+    task: _Task
+    search: Routine
+
+
 def solve_stage(newton: Newton, equation: Equation) -> Call:
     """The call that starts from v = u and leaves the pending lanes' solution in v.
 
-    Each strategy is a kernel of its own, so that a problem compiles only the one that it uses.
+    Each strategy is a kernel of its own, so that a problem compiles only those that it uses.
     """
-    return (_affine if newton.affine else _damped)(_Task(newton, equation))
+    task = _Task(newton, equation)
+    if newton.affine:
+        return _affine(task)
+    return _damped(_Attempt(task, routine([_search.when_needed(task)])))
 
 
 @Kernel
@@ -68,18 +77,19 @@ def _affine(task: _Task) -> None:
 
 
 @Kernel
-def _damped(task: _Task) -> None:
+def _damped(attempt: _Attempt) -> None:
+    task = attempt.task
     block, pending = task.newton.block, False
     for pack in range(block.packs):
         pending |= any_lane(block.pending[pack] > 0)
     if pending and solve_damped(task.newton, task.equation, _ITERATIONS, _HALVINGS, True):
-        _search(task.newton, task.equation)
+        run(attempt.search)
 
 
-@compiled
-def _search(newton: Newton, equation: Equation) -> None:
+@Kernel
+def _search(task: _Task) -> None:
     """For the stuck lanes, each way in turn. The last two jump undamped to another branch."""
-    block = newton.block
+    newton, equation, block = task.newton, task.equation, task.newton.block
     for pack in range(block.packs):
         newton.full_h[pack], newton.unsolved[pack] = block.h[pack], newton.stuck[pack]
     for wanted in (CONTINUED, POSITIVE, ANY):

@@ -9,7 +9,7 @@ from randeuler.formula.expression import ZERO
 from randeuler.linear.block import ALIVE, NOT_FINITE, UNSOLVED, UNUSED
 from randeuler.model.schemes import Tableau
 from randeuler.native import LANES
-from randeuler.native.kernels import Call, packs, routine
+from randeuler.native.kernels import Call, loading_seconds, packs, routine
 from randeuler.stepping.chord import MEMORY, attempts
 from randeuler.stepping.equation import Equation
 from randeuler.stepping.formulas import slope_rule, step_program, tableau_program, work_of_a_step
@@ -192,10 +192,10 @@ class March:
         return np.concatenate(self._times).reshape(-1, self.block.packs * LANES)
 
     def take_steps(self, first: int, end: int) -> float:
-        """Returns the processor time that they took."""
-        self._stepper.span[:] = first, end
+        """Returns the processor time that they took, without compilation."""
+        self._stepper.span[:], loaded = (first, end), loading_seconds()
         self._advance()
-        seconds = float(self._stepper.seconds[0])
+        seconds = float(self._stepper.seconds[0]) - (loading_seconds() - loaded)
         self.outcome.seconds += seconds
         return seconds
 
