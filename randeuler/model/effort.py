@@ -65,7 +65,7 @@ class Matrix:
             return 0.7 * self.factor_seconds + self.solve_seconds
         if self.rows < _FEWEST_TO_ITERATE:
             return 12 * self.solve_seconds
-        return 1.5e-7 * self.entries * (1 + self.entries / 1e5) ** 0.15
+        return 1e-7 * self.entries * (1 + self.entries / 1e5) ** 0.15
 
     @property
     def mass_seconds(self) -> float:

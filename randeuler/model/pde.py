@@ -216,7 +216,7 @@ class Pde(Equation):
             solving = residual + slopes + matrix.renewed_solve_seconds
         elif matrix.is_solid or not self._keeps_its_jacobian:
             solving = 4 * residual + slopes
-            solving += (1 if matrix.is_band else 2.5) * matrix.renewed_solve_seconds
+            solving += (1 if matrix.is_band else 2) * matrix.renewed_solve_seconds
         else:
             solving = (4 if matrix.is_band else 6) * (residual + matrix.solve_seconds)
         nodes = len(walk(self.formulas))
