@@ -95,7 +95,7 @@ def _cube_per_step() -> tuple[float, float]:
 
 
 @cache
-def _plate(cores: int) -> Whole:
+def _plate(cores: int, turn: int) -> Whole:
     schemes = ["backward_euler", SCHEME]
     with scratch() as folder:
         path = variant("plate_with_reference", folder, schemes=schemes, samples_per_seed=400)
@@ -103,8 +103,14 @@ def _plate(cores: int) -> Whole:
 
 
 def _plate_on_one_and_two_cores() -> tuple[float, float]:
-    xr.testing.assert_equal(_plate(1).errors, _plate(2).errors)
-    return _plate(1).usage.seconds, _plate(2).usage.seconds
+    """Of three turns, the one with the median ratio."""
+    turns = []
+    for turn in range(3):
+        one, two = _plate(1, turn), _plate(2, turn)
+        xr.testing.assert_equal(one.errors, two.errors)
+        turns.append((one.usage.seconds, two.usage.seconds))
+    print("The turns:", *(f"{one / two:.2f}" for one, two in turns), file=sys.stderr)
+    return sorted(turns, key=lambda seconds: seconds[0] / seconds[1])[1]
 
 
 @cache
@@ -118,7 +124,7 @@ def _examples() -> list[Whole]:
 
 def _worst(figures: Callable[[Whole], tuple[float, float]]) -> tuple[float, float]:
     """Of the study whose second figure is largest against its first."""
-    found = {each.study.name: figures(each) for each in (*_examples(), _cube(32), _plate(1))}
+    found = {each.study.name: figures(each) for each in (*_examples(), _cube(32), _plate(1, 0))}
     name = max(found, key=lambda name: found[name][1] / found[name][0])
     print(f"The worst is {name}.", file=sys.stderr)
     return found[name]
@@ -161,7 +167,7 @@ ROWS = {
         "Its longest chain of jobs",
         "all its jobs",
         Within(0.15, True),
-        lambda: (_plate(1).work, longest_chain(_plate(1).jobs)),
+        lambda: (_plate(1, 0).work, longest_chain(_plate(1, 0).jobs)),
     ),
     "baseline": Row(
         "Baseline jobs, worst example",
