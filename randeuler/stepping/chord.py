@@ -13,16 +13,17 @@ from randeuler.stepping.equation import Equation, small_residual
 from randeuler.stepping.problem import StageCalls
 
 #: The items of `Chord.memory`, which all stages share and each block starts at 0.
-_FROZEN, _WASTED, _FRESH_COUNT, _AGE, _REST, _PAUSE, _SOLVED = range(7)
+_FROZEN, _WASTED, _FRESH_COUNT, _AGE, _LEAVE, _REST, _PAUSE, _SOLVED = range(8)
 #: The shape of that memory, for both attempts.
-MEMORY = (2, 7)
+MEMORY = (2, 8)
 #: In place of a number of iterations: they contract, but slowly; or they do not.
 _SLOWED, _FAILED = -1, 0
 #: Up to this rate, more iterations cost less than another Jacobian.
 _SLOWEST = 0.35
-#: A step with each lane's own Jacobian costs about this many sweeps more than one with fresh,
-#: shared factors.
-_OWN_COST = 6
+#: An iteration with each lane's own Jacobian, in those with a shared one, and their usual number.
+_OWN_COST, _OWN_COUNT = 5, 3
+#: A shared Jacobian that was the dearer way is tried again after the cost of so many new ones.
+_RETRY = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +43,8 @@ class Chord(Record):
     correct: Routine
     resumes: bool
     memory: Integers
+    next_memory: Integers  # of the attempt that it hands on to
     hands_on: bool = False  # whether another attempt goes on from where this one slowed down
-    least_age: int = 0  # the steps that a Jacobian must serve, to be cheaper than that attempt
 
     @staticmethod
     def of(
@@ -68,6 +69,7 @@ class Chord(Record):
             correct=routine([*calls.assemble, *correct]),
             resumes=bool(fill_base),
             memory=memory,
+            next_memory=memory,
         )
 
 
@@ -85,8 +87,7 @@ def attempts(
         own = replace(calls, sweeps=calls.own_sweeps)
         renewed = replace(linear, freeze=linear.factor, freeze_cost=-1)
         second = Chord.of(block, equation, own, renewed, (), memory[1])
-        least_age = 2 * linear.freeze_cost // _OWN_COST  # It wastes as much as it costs.
-        chords = [replace(chords[0], hands_on=True, least_age=least_age), second]
+        chords = [replace(chords[0], hands_on=True, next_memory=second.memory), second]
     return [_try_chord(chord) for chord in chords]
 
 
@@ -94,44 +95,41 @@ def attempts(
 def _try_chord(chord: Chord) -> None:
     """Leaves the lanes pending if it fails, and then rests for more and more steps.
 
-    The Jacobian is renewed once it has wasted as many iterations as a new one costs. One that wears
-    out too soon counts as a failure.
+    The Jacobian is renewed once it has wasted as many iterations as a new one costs, unless the
+    next attempt has been the cheaper way.
     """
     block, memory = chord.block, chord.memory
     if not any_lane(block.pending[0] > 0):
         return
-    if memory[_FROZEN] and memory[_WASTED] > chord.freeze_cost:
-        memory[_FROZEN] = 0
-        if memory[_AGE] < chord.least_age:
-            memory[_PAUSE] = max(memory[_PAUSE], chord.least_age)
-            _rest(chord)
-    if memory[_REST] > 0:
-        memory[_REST], memory[_SOLVED] = memory[_REST] - 1, _FAILED
+    fresh = not memory[_FROZEN] or memory[_WASTED] > chord.freeze_cost
+    if memory[_REST] > 0 or (fresh and chord.hands_on and _is_outdone(chord)):
+        memory[_REST], memory[_SOLVED] = max(memory[_REST] - 1, 0), _FAILED
         _give_up(chord, False)
         return
-    fresh = memory[_FROZEN] == 0
     if fresh:
         run(chord.freeze)
         memory[_FROZEN], memory[_WASTED], memory[_AGE] = 1, 0, 0
+        memory[_LEAVE] = _RETRY * chord.freeze_cost
     count = memory[_SOLVED] = _iterate(chord, chord.resumes * memory[_SOLVED] > 0)
     if count > 0:
         if fresh:
             memory[_FRESH_COUNT] = count
         memory[_WASTED] += max(count - memory[_FRESH_COUNT], 0)
-        memory[_AGE], block.pending[0] = memory[_AGE] + 1, 0.0
-        if memory[_AGE] >= chord.least_age:
-            memory[_PAUSE] = 0
+        memory[_AGE], memory[_PAUSE], block.pending[0] = memory[_AGE] + 1, 0, 0.0
         return
     memory[_WASTED] += 40
-    _rest(chord)
+    memory[_REST], memory[_PAUSE] = memory[_PAUSE], min(2 * memory[_PAUSE] + 1, 64)
     _give_up(chord, chord.hands_on and count == _SLOWED)
 
 
 @compiled
-def _rest(chord: Chord) -> None:
-    memory = chord.memory
-    memory[_REST] = memory[_PAUSE]
-    memory[_PAUSE] = min(2 * memory[_PAUSE] + 1, 64 + 16 * chord.least_age)
+def _is_outdone(chord: Chord) -> bool:
+    """Whether a step of the next attempt costs less than one did with the worn Jacobian."""
+    memory, other = chord.memory, chord.next_memory
+    own = _OWN_COST * (other[_FRESH_COUNT] or _OWN_COUNT)
+    spent = chord.freeze_cost + memory[_WASTED] + memory[_AGE] * memory[_FRESH_COUNT]
+    memory[_LEAVE] -= own
+    return memory[_LEAVE] > 0 and other[_PAUSE] == 0 and memory[_AGE] * own < spent
 
 
 @compiled

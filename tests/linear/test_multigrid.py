@@ -146,9 +146,29 @@ def test_the_usual_step_does_not_call_python(no_factors):
     assert "randeuler.native.kernels" in called and iterative.__name__ not in called
 
 
-def test_a_jacobian_that_wears_out_at_once_is_seldom_factorized(write, monkeypatch):
+@pytest.fixture
+def made(monkeypatch):
+    """Grows with each factorization."""
     made, factors = [], Pattern.factors
     monkeypatch.setattr(Pattern, "factors", lambda *a: made.append(1) or factors(*a))
+    return made
+
+
+def test_a_jacobian_that_lasts_is_renewed_and_not_left_for_multigrid(write, monkeypatch, made):
+    monkeypatch.delattr(multigrid.Multigrid, "of")
+    path = write("""
+        pde:
+          end_time: 1
+          mesh: {shape: rectangle, cells: 24}
+          reaction: u^3
+          exact: (2 + sin(40*t))*sin(pi*x)*sin(pi*y)
+        schemes: [randomized_backward_euler]
+        steps: [256]
+    """)
+    assert np.isfinite(our_paths(path, "randomized_backward_euler", 256, 8)).all() and len(made) > 2
+
+
+def test_a_jacobian_that_wears_out_at_once_is_seldom_factorized(write, made):
     path = write("""
         pde:
           end_time: 1
