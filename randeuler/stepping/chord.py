@@ -124,7 +124,11 @@ def _try_chord(chord: Chord) -> None:
 
 @compiled
 def _is_outdone(chord: Chord) -> bool:
-    """Whether a step of the next attempt costs less than one did with the worn Jacobian."""
+    """Whether a step of the next attempt costs less than one did with the worn Jacobian.
+
+    Each call spends such a step from `_LEAVE`. Once that is used up the answer is no, so that a new
+    shared Jacobian gets its turn.
+    """
     memory, other = chord.memory, chord.next_memory
     own = _OWN_COST * (other[_FRESH_COUNT] or _OWN_COUNT)
     spent = chord.freeze_cost + memory[_WASTED] + memory[_AGE] * memory[_FRESH_COUNT]
